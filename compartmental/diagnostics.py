@@ -1,0 +1,135 @@
+"""Errors and warnings: one catalogue, which feeds both the messages and the manual."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+
+class Kind(NamedTuple):
+    severity: Literal["error", "warning"]
+    meaning: str
+    hint: str
+
+
+CATALOGUE = {
+    "syntax": Kind("error", "The text is not a statement of the language.", "A flow reads `S -> I : beta*S*I`."),
+    "missing-operator": Kind("error", "Two terms stand side by side.", "Multiplication is always written: `beta*S*I`."),
+    "decimal-comma": Kind("error", "A number is written with a decimal comma.", "Write 0.5, not 0,5."),
+    "unknown-name": Kind("error", "A name is used and never declared.", "Declare it, or correct the spelling."),
+    "duplicate-name": Kind("error", "A name is declared or set twice.", "Remove or rename one of the two."),
+    "reserved-name": Kind("error", "A reserved word is used as a name.", "Rename it, or put it in backticks."),
+    "cyclic-definition": Kind("error", "Definitions depend on one another.", "Write one of them without the others."),
+    "wrong-kind": Kind("error", "A name or expression cannot stand in this place.", "Check how it is declared."),
+    "wrong-index": Kind("error", "Subscripts do not fit a family's indices.", "Follow the order of the declaration."),
+    "wrong-shape": Kind("error", "A list has the wrong number of values.", "Give one value for each label."),
+    "out-of-range": Kind("error", "A value or subscript is outside its range.", "Change the value or the range."),
+    "invalid-number": Kind("error", "A value is not a finite real number.", "Look for a division by zero."),
+    "flows-and-equation": Kind("error", "A compartment has flows and an equation.", "Keep one or the other."),
+    "empty-model": Kind("error", "There is no compartment.", "`compartmental examples sir` prints a spec to start from."),
+    "missing-value": Kind("error", "A computation needs a value that is not given.", "Give it with --set NAME=VALUE."),
+    "too-large": Kind("error", "Input is past a stated limit.", "The manual's page on limits lists them."),
+    "unreadable-file": Kind("error", "A file is missing, a folder, or not text.", "Check the path and the file."),
+    "unwritable-file": Kind("error", "An output file cannot be written.", "Choose another path."),
+    "bad-table": Kind("error", "A data table is incomplete or ambiguous.", "Mend the cell that is named."),
+    "bad-option": Kind("error", "An argument or option has an impossible value.", "See --help for the command."),
+    "bad-sbml": Kind("error", "A file is not valid SBML.", "Check it with an SBML validator."),
+    "unsupported": Kind("error", "A construct cannot be expressed in the format or method.", "Rewrite it, or leave it out."),
+    "missing-package": Kind("error", "An optional package is not installed.", "Install the extra that is named."),
+    "not-a-count": Kind("error", "A stochastic model needs whole numbers.", "Use counts of individuals, not fractions."),
+    "outflow-from-empty": Kind("warning", "A flow goes on when its source is empty.", "Add `per capita` to a rate per individual."),
+    "double-counted-source": Kind("warning", "A `per capita` rate already has its source as a factor.", "Drop the factor or `per capita`."),
+    "unused-name": Kind("warning", "A name is declared and never used.", "Use it or remove it."),
+    "negative-state": Kind("warning", "A compartment goes below zero in a run.", "Check the flows that leave it."),
+    "time-dependent": Kind("warning", "The analysis freezes time and ignores events.", "Choose the time with --at, or give --period."),
+    "no-disease-free-state": Kind("warning", "No equilibrium is free of infection, so there is no R0.", "State one with `disease_free`, or try --proportions."),
+    "disease-free-unstable": Kind("warning", "The disease-free state is unstable even without infection.", "R0 is no threshold here. Check births and deaths."),
+    "not-an-equilibrium": Kind("warning", "The state given by `disease_free` is not an equilibrium.", "R0 then describes that instant only."),
+}  # fmt: skip
+
+_EXCERPT = 76
+
+
+@dataclass(frozen=True)
+class Span:
+    """A place in a file. Lines and columns count from 1, and `text` is the whole line."""
+
+    file: str
+    line: int | None = None
+    column: int | None = None
+    width: int = 1
+    text: str = ""
+
+    def __str__(self) -> str:
+        return ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
+
+    def excerpt(self) -> list[str]:
+        """The line, cut to fit a terminal, with carets below the place."""
+        if not self.text or self.column is None:
+            return []
+        start = max(0, self.column - _EXCERPT // 2) if len(self.text) > _EXCERPT else 0
+        shown, offset = printable(self.text[start : start + _EXCERPT]), self.column - 1 - start
+        return [shown, " " * offset + "^" * max(1, min(self.width, len(shown) - offset))]
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One error or warning. Without a hint of its own it takes the catalogue's."""
+
+    code: str
+    message: str
+    span: Span | None = None
+    hint: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hint", self.hint or CATALOGUE[self.code].hint)
+
+    @property
+    def line(self) -> int | None:
+        return self.span.line if self.span else None
+
+    @property
+    def column(self) -> int | None:
+        return self.span.column if self.span else None
+
+    def to_dict(self) -> dict[str, object]:
+        place = {"file": self.span.file if self.span else None, "line": self.line, "column": self.column}
+        return {"code": self.code, **place, "message": self.message, "hint": self.hint}
+
+    def __str__(self) -> str:
+        place = f"{self.span}: " if self.span else ""
+        head = f"{place}{CATALOGUE[self.code].severity}[{self.code}]: {self.message}"
+        excerpt = self.span.excerpt() if self.span else []
+        return "\n  ".join([printable(head), *excerpt, printable(f"hint: {self.hint}")])
+
+
+class SpecError(ValueError):
+    """Bad input: a spec, a table or an argument. `diagnostics` has every error that was found."""
+
+    def __init__(self, *diagnostics: Diagnostic) -> None:
+        super().__init__(*diagnostics)
+        self.diagnostics = diagnostics
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+class ComputationError(RuntimeError):
+    """The input was valid, and a computation on it failed."""
+
+
+def error(code: str, message: str, span: Span | None = None, hint: str = "") -> SpecError:
+    """The exception for a single error."""
+    return SpecError(Diagnostic(code, message, span, hint))
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A hint that names the nearest known name, or nothing."""
+    folded = {other.casefold(): other for other in known if abs(len(other) - len(name)) <= 4}
+    nearest = difflib.get_close_matches(name.casefold()[:100], list(folded)[:5000], n=1)
+    return f"Did you mean `{folded[nearest[0]]}`?" if nearest else ""
+
+
+def printable(text: str) -> str:
+    """Text with a space for each control character, so that it cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)

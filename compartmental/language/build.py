@@ -1,0 +1,233 @@
+"""Text to a checked model: declare every name, read every statement, then check the whole."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lark import Token
+from sympy import Expr
+
+from compartmental import limits
+from compartmental.diagnostics import SpecError, error
+from compartmental.language import checks, statements
+from compartmental.language.declarations import Declarations
+from compartmental.language.lower import Scope
+from compartmental.language.names import Kind, Names
+from compartmental.language.parse import Node, Source, parse, string_of
+from compartmental.language.tokens import name_of
+from compartmental.language.warnings import find_warnings
+from compartmental.model.expressions import bind, symbol
+from compartmental.model.model import Model
+from compartmental.model.records import Claim, Let, Scenario
+from compartmental.model.recover import recover_flows
+from compartmental.model.values import exact
+
+T = TypeVar("T")
+_FAMILIES: dict[str, Kind] = {
+    "compartments": "compartment",
+    "parameters": "parameter",
+    "lets": "let",
+    "outputs": "output",
+}
+
+
+def build_model(text: str, file: str, folder: Path) -> Model:
+    source = Source(text, file)
+    with source.reporting():
+        model = _Builder(source, folder).build()
+    return model
+
+
+def constant(text: str, what: str) -> Fraction:
+    """The value of a formula in numbers alone, such as `1/70`. `what` names it in an error."""
+    source = Source(f"let x = {text}", what)
+    try:
+        with source.reporting():
+            trees = parse(source)
+        if len(trees) == 1 and len(trees[0].children) == 1:
+            return exact(Scope(Names(source)).number(trees[0].children[0].children[1]))
+    except SpecError as problem:
+        if (first := problem.diagnostics[0]).code in ("decimal-comma", "too-large"):
+            raise error(first.code, f"{what}: {first.message}", hint=first.hint) from None
+    raise error("invalid-number", f"{what}: `{text[:40]}` is not a number", hint="Write a number such as 0.25 or 1/70.")
+
+
+class _Builder:
+    def __init__(self, source: Source, folder: Path) -> None:
+        self.source = source
+        self.names = Names(source)
+        self.declarations = Declarations(self.names, folder)
+        self.trees: dict[str, list[Node]] = defaultdict(list)
+        for tree in parse(source):
+            group = "event" if tree.data in ("at", "every", "when") else str(tree.data)
+            self.trees["index" if group.startswith("index") else group].append(tree)
+        self.items: dict[str, dict[str, tuple[Node, Node]]] = defaultdict(dict)
+        self.outputs: dict[str, Let | None] = {}
+
+    def build(self) -> Model:
+        self._declare()
+        read = self._each(self.trees["flow"], lambda tree: statements.flows(self.names, tree))
+        equations = self._each(self.trees["equation"], lambda tree: [statements.equation(self.names, tree)])
+        model = Model(
+            compartments=self._families("compartment", self.declarations.compartment),
+            parameters=self._families("parameter", self.declarations.parameter),
+            flows=tuple(flow for flow, _ in read),
+            lets=self._families("let", self._let),
+            outputs=self._families("output", lambda item, _: self._output(name_of(_token(item.children[0])))),
+            indices=tuple(self.names.indices.values()),
+            inputs=self._each(self.trees["input"], lambda tree: [self.declarations.input(tree)]),
+            events=self._each(self.trees["event"], lambda tree: statements.events(self.names, tree)),
+            disease_free=self._each(self.trees["disease_free"], self._disease_free),
+            **self._labels(),
+        )
+        sound = checks.check_definitions(model, self.source)
+        model = replace(
+            model,
+            scenarios=self._each(self.trees["scenario"], lambda tree: self._scenario(tree, model if sound else None)),
+            claims=self._each(self.trees["claim"], lambda tree: self._claim(tree, model if sound else None)),
+            infected=self._each(self.trees["infected"], lambda tree: self._infected(tree, model if sound else None)),
+            files=(self.source.file, *self.declarations.tables),
+        )
+        if sound:
+            checks.check_model(model, equations, self.source)
+        if self.source.errors:
+            return model
+        flows = model.flows + recover_flows(model, equations)
+        return replace(model, flows=flows, warnings=find_warnings(model, read, self.names))
+
+    def _each(self, nodes: Iterable[Node], read: Callable[[Node], Iterable[T]]) -> tuple[T, ...]:
+        results: list[T] = []
+        for node in nodes:
+            with self.source.recovering(node):
+                results += read(node)
+        return tuple(results)
+
+    def _families(self, kind: Kind, read: Callable[[Node, Node], T]) -> tuple[T, ...]:
+        results = []
+        for item, loops in self.items[kind].values():
+            with self.source.recovering(item):
+                results.append(read(item, loops))
+        return tuple(results)
+
+    def _declare(self) -> None:
+        for tree in self.trees["index"]:
+            self._declaring(tree.children[0], self.declarations.index, tree)
+        for group, kind in _FAMILIES.items():
+            for tree in self.trees[group]:
+                shared = kind in ("compartment", "parameter")
+                for item in tree.children[:-1] if shared else tree.children:
+                    loops = tree.children[-1] if shared else item.children[-1]
+                    self._declaring(_token(item.children[0]), self._declare_family, kind, item, loops)
+        for tree in self.trees["input"]:
+            self._declaring(tree.children[0], self.names.declare, tree.children[0], "input")
+        for tree in self.trees["flow"]:
+            self._declaring(None, self._declare_flow, tree)
+        self._check_totals()
+
+    def _declaring(self, token: Token | None, declare: Callable[..., object], *arguments: Any) -> None:
+        with self.source.recovering(token or arguments[0]):
+            try:
+                declare(*arguments)
+            except SpecError:
+                self.source.doubtful |= {name_of(token)} if token else set()
+                raise
+
+    def _declare_family(self, kind: Kind, item: Node, loops: Node) -> None:
+        token, variables, _ = self.declarations.head(item.children[0], loops)
+        name, earlier = name_of(token), self.names.declared.get(name_of(token))
+        # `output N = N` puts a let or a parameter among the columns.
+        shows = kind == "output" and earlier and earlier.kind != "compartment" and name not in self.items[kind]
+        if not (shows and _token(item.children[1]) == token):
+            self.names.declare(token, kind, tuple(variable.index for variable in variables))
+        self.items[kind][name] = (item, loops)
+
+    def _declare_flow(self, tree: Node) -> None:
+        if token := statements.flow_name(self.names, tree):
+            self.source.doubtful.add(name_of(token))  # in case its loops are at fault
+            _, domain = Scope(self.names).enter(statements.clauses(self.names, tree).get("loops"))
+            self.names.declare(token, "flow", domain.axes)
+
+    def _check_totals(self) -> None:
+        """Refuse families that are too large together, before any is given its values."""
+        for kind, most in (("compartment", limits.COMPARTMENTS), ("parameter", limits.FAMILY_SIZE)):
+            total = 0
+            for declared in (self.names.declared[name] for name in self.items[kind]):
+                total += math.prod(map(len, declared.axes))
+                if total > most:
+                    raise self.source.error("too-large", f"the model has more than {most:,} {kind}s", declared.token)
+
+    def _labels(self) -> dict[str, Any]:
+        for group, word in (("model", "model"), ("time_unit", "time in")):
+            for tree in self.trees[group][1:]:
+                with self.source.recovering(tree):
+                    raise error("duplicate-name", f"`{word}` is stated twice")
+        labels = {"name": Path(self.source.file).stem if self.source.file != "<text>" else "model"}
+        for tree in self.trees["model"]:
+            labels |= {"name": name_of(tree.children[0]), "title": string_of(tree.children[1])}
+        return labels | {"time_unit": name_of(tree.children[0]) for tree in self.trees["time_unit"]}
+
+    def _let(self, item: Node, loops: Node, **context: Any) -> Let:
+        place, value, text, _ = item.children
+        token, variables, scope = self.declarations.head(place, loops)
+        expression, axes = replace(scope, **context).number(value), tuple(variable.index for variable in variables)
+        return Let(
+            name_of(token), expression, variables, axes=axes, description=string_of(text), span=self.source.span(token)
+        )
+
+    def _output(self, name: str) -> Let:
+        """An output, with the others that it uses written into it."""
+        if name not in self.outputs:
+            if sum(output is None for output in self.outputs.values()) > limits.NESTING // 8:
+                raise error("too-large", "too many outputs are defined by later ones", hint="Declare them in order.")
+            self.outputs[name] = None
+            try:
+                self.outputs[name] = checks.bounded(self._let(*self.items["output"][name], output=self._output_value))
+            finally:
+                if self.outputs[name] is None:
+                    del self.outputs[name]
+        if (output := self.outputs[name]) is None:
+            raise error("cyclic-definition", f"the output `{name}` depends on itself")
+        return output
+
+    def _output_value(self, name: str, subscripts: tuple[Expr, ...]) -> Expr:
+        output = self._output(name)
+        return bind(output.expression, dict(zip(output.variables, subscripts, strict=True)))
+
+    def _disease_free(self, tree: Node) -> Iterable[Any]:
+        return statements.assignments(self.names, tree.children[0], "compartment")
+
+    def _infected(self, tree: Node, model: Model | None) -> Iterator[str]:
+        scope, loops = Scope(self.names).enter(tree.children[-1])
+        for node in tree.children[:-1]:
+            place, domain = statements.targets(scope, node, loops, "compartment")
+            if model:
+                expansion = model.expansion(inline=False)
+                yield from dict.fromkeys(expansion.scalar(place, at).name for at in expansion.members(domain))
+
+    def _scenario(self, tree: Node, model: Model | None) -> Iterator[Scenario]:
+        label, text, body = tree.children
+        name = string_of(label) if label.type == "STRING" else name_of(label)
+        assignments = statements.assignments(self.names, body, "compartment", "parameter")
+        if model:
+            values = checks.scenario_values(model, assignments)
+            yield Scenario(name, values, string_of(text), span=self.source.span(label))
+
+    def _claim(self, tree: Node, model: Model | None) -> Iterator[Claim]:
+        subject, place, operator, value = tree.children
+        word: Any = name_of(subject)
+        if operator != "==" or word not in (("R0",) if place is None else ("disease_free", "endemic")):
+            hint = "Write `claim R0 == ...`, `claim disease_free.S == ...` or `claim endemic.I == ...`."
+            raise self.source.error("syntax", "this is not a claim that can be checked", subject, hint)
+        scope = Scope(self.names, extra={"R0": symbol("R0")})
+        target, expression = None if place is None else scope.place(place, "compartment"), scope.number(value)
+        if model:
+            name = None if target is None else model.expansion(inline=False).scalar(target).name
+            yield Claim(word, name, expression, span=self.source.span(value))
+
+
+def _token(place: Node) -> Any:
+    return place if isinstance(place, Token) else place.children[0]

@@ -1,0 +1,165 @@
+"""The immutable model, and what follows directly from its records."""
+
+import graphlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental.diagnostics import Diagnostic, error, suggestion
+from compartmental.model.expand import Expansion
+from compartmental.model.expressions import Index, names_in, uses_time
+from compartmental.model.records import (
+    Assignment,
+    Claim,
+    Compartment,
+    Event,
+    Family,
+    Flow,
+    Input,
+    Let,
+    Parameter,
+    Scenario,
+)
+from compartmental.model.values import assign
+from compartmental.notebook import Displayed
+
+
+@dataclass(frozen=True, repr=False)
+class Model(Displayed):
+    """A compartmental model. `load` and `loads` make one, and `with_values` and `with_scenario` make variants."""
+
+    compartments: tuple[Compartment, ...]
+    parameters: tuple[Parameter, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    lets: tuple[Let, ...] = ()
+    outputs: tuple[Let, ...] = ()  # an output may share its name with a let; no expression refers to an output
+    indices: tuple[Index, ...] = ()
+    inputs: tuple[Input, ...] = ()
+    events: tuple[Event, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+    claims: tuple[Claim, ...] = ()
+    infected: tuple[str, ...] = ()  # the override, by element; empty to infer
+    disease_free: tuple[Assignment, ...] = ()  # the override; compartments on the right have their initial values
+    name: str = "model"
+    title: str = ""
+    time_unit: str = ""
+    files: tuple[str, ...] = field(default=(), compare=False)  # the spec, then its tables
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self.state_names)} compartments, {len(self.parameter_names)} parameters>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # without what is cached
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """A copy with other parameter or initial values. A family takes one number, an array, or a mapping by label."""
+        compartments, parameters = assign(self.compartments, self.parameters, values)
+        return replace(self, compartments=compartments, parameters=parameters)
+
+    def with_scenario(self, name: str) -> "Model":
+        """A copy with the values of a named scenario."""
+        known = {scenario.name: scenario for scenario in self.scenarios}
+        if name not in known:
+            listed = f"The scenarios are: {', '.join(known)}." if known else "The spec declares no scenario."
+            raise error("unknown-name", f"there is no scenario `{name}`", hint=suggestion(name, known) or listed)
+        return self.with_values(dict(known[name].values))
+
+    @cached_property
+    def equations(self) -> dict[str, Expr]:
+        """The right-hand side for each compartment, with every `let` and every sum written out."""
+        return self.expansion(inline=True).equations(self.flows, self.state_names)
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(name for compartment in self.compartments for name in compartment.elements)
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(name for parameter in self.parameters for name in parameter.elements)
+
+    @cached_property
+    def definitions(self) -> dict[str, Let]:
+        """Every let and every named flow, each after those that it uses."""
+        lets = {let.name: let for let in self.lets} | _named_rates(self.flows)
+        uses = {name: sorted(names_in(let.expression) & lets.keys()) for name, let in lets.items()}
+        return {name: lets[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+
+    @cached_property
+    def families(self) -> dict[str, Family]:
+        """Whatever a name in an expression can refer to."""
+        declared = (*self.compartments, *self.parameters, *self.inputs)
+        return {family.name: family for family in declared} | self.definitions
+
+    @cached_property
+    def order(self) -> dict[str, int]:
+        """The order in which names are printed, as declared: below zero if free of compartments, else above."""
+        varying = self.dependents({compartment.name for compartment in self.compartments})
+        fixed = [name for name in self.families if name not in varying]
+        changing = [*(name for name in self.definitions if name in varying), *(c.name for c in self.compartments)]
+        return {name: i - len(fixed) for i, name in enumerate(fixed)} | {name: i + 1 for i, name in enumerate(changing)}
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        """Whether a rate has `t` or an input in it. Events are a separate matter."""
+        rates = [flow.rate for flow in self.flows]
+        needed = self.needed(*rates)
+        lets = [let.expression for name, let in self.definitions.items() if name in needed]
+        return any(map(uses_time, rates + lets)) or any(series.name in needed for series in self.inputs)
+
+    def expansion(self, *, inline: bool) -> Expansion:
+        """Turns families into scalars. With `inline`, lets are written out too."""
+        return Expansion(self.families, inline)
+
+    def needed(self, *expressions: Basic) -> set[str]:
+        """The names that expressions use, directly or through lets."""
+        names = set().union(*map(names_in, expressions))
+        for name, let in reversed(self.definitions.items()):
+            if name in names:
+                names |= names_in(let.expression)
+        return names
+
+    def dependents(self, names: set[str]) -> set[str]:
+        """These names, and the lets that depend on them."""
+        found = set(names)
+        for name, let in self.definitions.items():
+            if not found.isdisjoint(names_in(let.expression)):
+                found.add(name)
+        return found
+
+    def dynamics(self) -> Iterator[Basic]:
+        """Every expression that a simulation evaluates, lets aside."""
+        yield from (flow.rate for flow in self.flows)
+        yield from (value for compartment in self.compartments for value in compartment.initial)
+        yield from (output.expression for output in self.outputs)
+        for event in self.events:
+            yield from (part for part in (event.time, event.period, event.condition) if part is not None)
+            yield from (assignment.expression for assignment in event.assignments)
+
+    def require_values(self, *, besides: frozenset[str] = frozenset()) -> None:
+        """Raise `SpecError` if a simulation needs a parameter that has no value and is not among `besides`."""
+        lacking = [p for p in self.parameters if p.name not in besides and any(value is None for value in p.values)]
+        needed = self.needed(*self.dynamics()) if lacking else set()
+        pairs = [(p, zip(p.elements, p.values, strict=True)) for p in lacking if p.name in needed]
+        missing = [(p, name) for p, values in pairs for name, value in values if value is None and name not in besides]
+        if missing:
+            names = ", ".join(f"`{name}`" for _, name in missing[:8]) + (" and more" if missing[8:] else "")
+            hint = f"Give one in the spec, or with --set {missing[0][1]}=VALUE."
+            raise error("missing-value", f"no value is given for {names}", missing[0][0].span, hint)
+
+
+def _named_rates(flows: tuple[Flow, ...]) -> dict[str, Let]:
+    groups: dict[str, list[Flow]] = {}
+    for flow in flows:
+        if flow.name:
+            groups.setdefault(flow.name, []).append(flow)
+    lets = {}
+    for name, group in groups.items():
+        domain = group[0].domain
+        rate = sympy.Piecewise((sympy.Add(*(flow.rate for flow in group)), domain.condition), (0, True))
+        lets[name] = Let(name, rate, domain.variables, axes=domain.axes, span=group[0].span)
+    return lets

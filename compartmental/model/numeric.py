@@ -1,0 +1,154 @@
+"""A model's flows as arrays: rates, stoichiometry and derivatives at given values, with no family written out."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sympy import Basic, Expr
+
+from compartmental.model.evaluate import Array, Evaluator
+from compartmental.model.expressions import Element
+from compartmental.model.model import Model
+from compartmental.model.records import Domain, Family, Input
+
+STEP = 1e-60  # of the complex step: it has no cancellation, so it can be far below any state
+_BATCH_NUMBERS = 2_000_000
+
+
+class NumericModel:
+    """States are (n,) or (n, batch), and parameters (k,) or (k, batch). Flows count one for each member of a family."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.size = sum(compartment.size for compartment in model.compartments)
+        self._axes = {name: family.axes for name, family in model.families.items()}
+        self._slices = _slices(model.compartments) | _slices(model.parameters)
+        self._indices = Evaluator(self._axes, {})
+        self._members = [len(self._indices.at_members(f.domain.condition, f.domain)) for f in model.flows]
+        self.flow_count = sum(self._members)
+        self._rate_lets = model.needed(*(flow.rate for flow in model.flows))
+
+    @cached_property
+    def parameters(self) -> Array:
+        """The given values, with NaN where there is none."""
+        return np.array([np.nan if v is None else float(v) for p in self.model.parameters for v in p.values])
+
+    @cached_property
+    def flow_family(self) -> Array:
+        """For each flow, the position of its record in `model.flows`."""
+        return np.repeat(np.arange(len(self._members)), self._members)
+
+    @cached_property
+    def stoichiometry(self) -> tuple[Array, Array, Array]:
+        """The net changes as (compartment, flow, count), sorted by compartment, with no zeros."""
+        keys, counts, start = [np.zeros(0, int)], [np.zeros(0)], 0
+        stride = max(self.flow_count, 1)
+        for flow, members in zip(self.model.flows, self._members, strict=True):
+            for place, count in flow.changes.items():
+                keys.append(self.positions(place, flow.domain) * stride + np.arange(start, start + members))
+                counts.append(np.full(members, float(count)))
+            start += members
+        unique, inverse = np.unique(np.concatenate(keys), return_inverse=True)
+        net = np.bincount(inverse, np.concatenate(counts), len(unique))
+        return unique[net != 0] // stride, unique[net != 0] % stride, net[net != 0]
+
+    def positions(self, place: Expr, domain: Domain) -> Array:
+        """For each member of the domain, where a place stands in the state or in the parameters."""
+        start = self._slices[place.name].start
+        if not isinstance(place, Element):
+            return np.full(len(self._indices.at_members(domain.condition, domain)), start)
+        position = np.zeros(1, int)
+        for subscript, axis in zip(place.subscripts, self._axes[place.name], strict=True):
+            position = position * len(axis) + self._indices.at_members(subscript, domain)[:, 0].astype(int) - axis.first
+        return start + position
+
+    def evaluator(self, t: Any, y: Array | None, p: Array, lets: set[str]) -> Evaluator:
+        """Evaluates expressions that need no other lets than these."""
+        arrays = {series.name: _interpolate(series, t) for series in self.model.inputs}
+        known: list[tuple[Sequence[Family], Array]] = [(self.model.parameters, p)]
+        known += [] if y is None else [(self.model.compartments, y)]
+        for families, vector in known:
+            for family in families:
+                arrays[family.name] = vector[self._slices[family.name]].reshape(*family.shape, -1)
+        evaluator = Evaluator(self._axes, arrays, t)
+        with np.errstate(all="ignore"):
+            for name, let in self.model.definitions.items():
+                if name in lets:
+                    arrays[name] = evaluator.over(let.expression, let.variables)
+        return evaluator
+
+    def evaluate(self, expressions: Sequence[Basic], t: Any, y: Array | None, p: Array) -> Array:
+        """Expressions without free loop variables, as (expression,) or (expression, batch)."""
+        evaluator = self.evaluator(t, y, p, self.model.needed(*expressions))
+        with np.errstate(all="ignore"):
+            return _stack([evaluator.value(expression).reshape(1, -1) for expression in expressions], y, p)
+
+    def initial_state(self, p: Array) -> Array:
+        return self.evaluate([value for c in self.model.compartments for value in c.initial], 0.0, None, p)
+
+    def rates(self, t: Any, y: Array, p: Array) -> Array:
+        evaluator = self.evaluator(t, y, p, self._rate_lets)
+        with np.errstate(all="ignore"):
+            return _stack([evaluator.at_members(flow.rate, flow.domain) for flow in self.model.flows], y, p)
+
+    def net_change(self, rates: Array, counts: Array | None = None) -> Array:
+        """The stoichiometry times the rates. `counts` stands in for the stoichiometry's own, to pick out some flows."""
+        rows, flows, own = self.stoichiometry
+        counts = own if counts is None else counts
+        rows, flows, counts = rows[counts != 0], flows[counts != 0], counts[counts != 0]
+        change = np.zeros((self.size, *rates.shape[1:]), rates.dtype)
+        if len(rows):
+            starts = np.flatnonzero(np.diff(rows, prepend=-1))
+            with np.errstate(all="ignore"):
+                change[rows[starts]] = np.add.reduceat((rates[flows].T * counts).T, starts)
+        return change
+
+    def rhs(self, t: Any, y: Array, p: Array) -> Array:
+        return self.net_change(self.rates(t, y, p))
+
+    def jacobian(
+        self, t: float, y: Array, p: Array, columns: Array | None = None, counts: Array | None = None
+    ) -> Array:
+        return self.derivatives(lambda states: self.net_change(self.rates(t, states, p), counts), y, columns)
+
+    def derivatives(self, function: Callable[[Array], Array], x: Array, columns: Array | None = None) -> Array:
+        """The derivatives of a batched function by the entries `columns` of x, exact to rounding."""
+        columns = np.arange(len(x)) if columns is None else columns
+        blocks = []
+        for part in self.batches(columns, len(x)):
+            points = np.repeat(x[:, None].astype(complex), len(part), axis=1)
+            points[part, np.arange(len(part))] += STEP * 1j
+            values = function(points)
+            blocks.append(np.where(np.isfinite(values), values.imag / STEP, np.nan))
+        return np.concatenate(blocks, axis=1)
+
+    def batches(self, columns: Array, height: int = 0) -> list[Array]:
+        """Columns in groups small enough that the rates of one group take little memory."""
+        width = max(1, _BATCH_NUMBERS // max(self.flow_count, self.size, height))
+        return [columns[i : i + width] for i in range(0, max(len(columns), 1), width)]
+
+
+def _slices(families: Sequence[Family]) -> dict[str, slice]:
+    slices, start = {}, 0
+    for family in families:
+        slices[family.name] = slice(start, start + family.size)
+        start += family.size
+    return slices
+
+
+def _stack(parts: list[Array], *inputs: Array | None) -> Array:
+    batch = np.broadcast_shapes(*(x.shape[1:] for x in inputs if x is not None))
+    kind = np.result_type(float, *(x for x in inputs if x is not None))
+    stacked, start = np.empty((sum(map(len, parts)), *(batch or (1,))), kind), 0
+    for part in parts:
+        stacked[start : start + len(part)] = part
+        start += len(part)
+    return stacked if batch else stacked[:, 0]
+
+
+def _interpolate(series: Input, t: Any) -> Array:
+    times, values, t = np.array(series.times, float), np.array(series.values, float), np.atleast_1d(t)
+    if series.interpolation == "linear":
+        return np.interp(t, times, values)
+    return values[np.maximum(np.searchsorted(times, t, side="right") - 1, 0)]

@@ -1,0 +1,82 @@
+"""Sentences with mathematics in them, kept as data so that each format can typeset them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Basic
+
+from compartmental.model.printing import Order, formula
+
+
+@dataclass(frozen=True)
+class Strong:
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Math:
+    """A line of mathematics: sympy expressions and matrices, floats, and strings for what stands between them.
+
+    Strings are relations and punctuation (=, ≈, <, ≤, >, ≥, ≠, →, a comma) or upright words. A derivative is an
+    unevaluated `sympy.Derivative`. A symbol whose name ends in `*` is an equilibrium value.
+    """
+
+    parts: tuple[Basic | float | str, ...]
+
+
+class Partial(sympy.Symbol):
+    """A function of several variables, such as a generating function, whose derivatives are partial."""
+
+    __slots__ = ()
+
+
+def math(*parts: Basic | float | str) -> Math:
+    return Math(parts)
+
+
+Inline = str | Strong | Code | Math
+Text = Inline | Sequence[Inline]
+
+
+def inlines(text: Text) -> Sequence[Inline]:
+    return [text] if isinstance(text, Inline) else text
+
+
+def listed(items: Iterable[Inline | Basic], most: int = 8) -> list[Inline]:
+    """`S, I and R`. A long list is cut short."""
+    parts: list[Inline] = [math(item) if isinstance(item, Basic) else item for item in items]
+    if len(parts) > most:
+        parts = [*parts[: most - 2], f"{len(parts) - most + 2} more"]
+    joints = [", "] * (len(parts) - 2) + [" and ", ""][len(parts) < 2 :]
+    return [piece for part, joint in zip(parts, joints, strict=False) for piece in (part, joint) if piece != ""]
+
+
+def plain(text: Text, order: Order | None = None) -> str:
+    """With formulas in `.cmp` syntax."""
+    return "".join(_plain(part, order) for part in inlines(text))
+
+
+def rounded(value: float) -> str:
+    return f"{value + 0.0:.6g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def _plain(part: Inline, order: Order | None) -> str:
+    if isinstance(part, Math):
+        return " ".join(_mathematics(item, order) for item in part.parts).replace(" , ", ", ")
+    return part if isinstance(part, str) else part.text
+
+
+def _mathematics(item: Basic | float | str, order: Order | None) -> str:
+    if isinstance(item, str):
+        return item
+    if isinstance(item, float | int):
+        return rounded(item)
+    if isinstance(item, sympy.MatrixBase):
+        return "[" + ", ".join(f"[{', '.join(formula(entry, order) for entry in row)}]" for row in item.tolist()) + "]"
+    return formula(item, order)

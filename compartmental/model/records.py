@@ -1,0 +1,164 @@
+"""What a model is made of. A family stays one record, however many elements it has.
+
+Elements are always in row-major order. A `place` is a compartment's or parameter's symbol, or an `Element` of one.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental.diagnostics import Span
+from compartmental.model.expressions import Index, LoopVariable, element_name
+
+
+@dataclass(frozen=True)
+class Domain:
+    """`for a in age, p in patch if condition`. The empty domain has one member."""
+
+    variables: tuple[LoopVariable, ...] = ()
+    condition: Basic = sympy.true  # on the loop variables alone
+
+    @property
+    def axes(self) -> tuple[Index, ...]:
+        return tuple(variable.index for variable in self.variables)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+
+ONCE = Domain()
+
+
+@dataclass(frozen=True)
+class Located:
+    span: Span | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Family(Located):
+    """A name with one element for each combination of labels. Without axes it is a scalar."""
+
+    name: str
+    axes: tuple[Index, ...] = field(default=(), kw_only=True)
+    description: str = field(default="", kw_only=True)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def elements(self) -> tuple[str, ...]:
+        """Names such as `C[child,adult]`."""
+        return tuple(element_name(self.name, at) for at in itertools.product(*(axis.labels for axis in self.axes)))
+
+
+@dataclass(frozen=True)
+class Compartment(Family):
+    initial: tuple[Expr, ...]  # one for each element, in the parameters and in lets of them
+    rule: "Let | None" = field(default=None, compare=False)  # one formula that gives them all, if the spec had one
+
+
+@dataclass(frozen=True)
+class Parameter(Family):
+    values: tuple[Fraction | None, ...]  # one for each element
+    low: Fraction | None = None
+    high: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Let(Family):
+    """A named expression, or an output. `variables` are its subscripts, one for each axis."""
+
+    expression: Expr
+    variables: tuple[LoopVariable, ...] = ()
+
+
+@dataclass(frozen=True)
+class Input(Family):
+    """A function of time from a table. Beyond the table it keeps the first or the last value."""
+
+    times: tuple[Fraction, ...]
+    values: tuple[Fraction, ...]
+    interpolation: Literal["linear", "step"]
+
+
+class Term(NamedTuple):
+    """The `2 I` of `I -> 2 I`."""
+
+    place: Expr
+    count: sympy.Rational = sympy.S.One  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Flow(Located):
+    sources: tuple[Term, ...]
+    targets: tuple[Term, ...]
+    rate: Expr  # the total per unit time, never per capita
+    domain: Domain = ONCE
+    name: str | None = None  # flows that share a name share their domain, and the name is their summed rate
+    new: bool = False  # marked as a new infection
+    recovered: bool = field(default=False, compare=False)  # taken from typed equations
+
+    @property
+    def changes(self) -> dict[Expr, sympy.Rational]:
+        """The net change of each place when the flow happens once."""
+        net: dict[Expr, sympy.Rational] = {}
+        for sign, side in ((-1, self.sources), (1, self.targets)):
+            for place, count in side:
+                net[place] = net.get(place, 0) + sign * count
+        return {place: count for place, count in net.items() if count}
+
+    @property
+    def per_capita(self) -> Expr | None:
+        """The rate for each individual, if there is one source and it is a plain factor of the rate."""
+        if len(self.sources) != 1 or self.sources[0].place not in sympy.Mul.make_args(self.rate):
+            return None
+        return self.rate / self.sources[0].place
+
+
+@dataclass(frozen=True)
+class Assignment(Located):
+    place: Expr
+    expression: Expr
+    domain: Domain = ONCE
+
+
+@dataclass(frozen=True)
+class Event(Located):
+    """`at time`, `every period from time`, or `when condition`. All right sides use the state just before.
+
+    `time` and `period` are expressions in the parameters' starting values. Events due at one time fire in file order.
+    A condition that is already true at the start has not turned true.
+    """
+
+    assignments: tuple[Assignment, ...]
+    time: Expr | None = None
+    period: Expr | None = None
+    condition: Basic | None = None
+
+
+@dataclass(frozen=True)
+class Scenario(Located):
+    name: str
+    values: tuple[tuple[str, Expr], ...]  # by element or family; a parameter's value is a number
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Claim(Located):
+    """On the right, the name R0 is the derived one unless the model declares it."""
+
+    subject: Literal["R0", "disease_free", "endemic"]
+    compartment: str | None  # an element's name
+    expression: Expr
