@@ -1,0 +1,1 @@
+"""One prepared form (`program.py`), then a printer and a thin template for each target."""

@@ -1,0 +1,1 @@
+"""One deterministic run, by scipy solvers on the generated numpy code."""

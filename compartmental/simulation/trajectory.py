@@ -1,0 +1,50 @@
+"""The result of a run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from compartmental.diagnostics import Diagnostic, suggestion
+from compartmental.model.evaluate import Array
+from compartmental.model.model import Model
+from compartmental.optional import optional
+
+
+def column(model: Model, columns: Mapping[str, Array], name: str) -> Array:
+    """By an element's name, or by a family's, which gives its axes first."""
+    if (key := name.replace(", ", ",")) in columns:
+        return columns[key]
+    for family in (*model.compartments, *model.outputs):
+        if family.name == name and family.elements[0] in columns:
+            stacked = np.array([columns[element] for element in family.elements])
+            return stacked.reshape(*family.shape, *stacked.shape[1:])
+    raise KeyError(f"`{name}` is no compartment or output. {suggestion(name, columns)}".strip())
+
+
+def column_names(model: Model) -> list[str]:
+    return [*model.state_names, *(name for output in model.outputs for name in output.elements)]
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """`run["I"]` is an array over `run.t`. Iterating gives the names: compartments, then outputs."""
+
+    t: Array = field(repr=False)
+    columns: dict[str, Array] = field(repr=False)
+    model: Model
+    stretches: tuple[tuple[int, int, Array], ...] = field(
+        repr=False
+    )  # outputs from and to, and the parameters in force
+    warnings: tuple[Diagnostic, ...] = ()
+
+    def __getitem__(self, name: str) -> Array:
+        return column(self.model, self.columns, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.columns)
+
+    def to_pandas(self) -> Any:
+        pandas = optional("pandas")
+        return pandas.DataFrame(self.columns, index=pandas.Index(self.t, name="t"))
