@@ -1,0 +1,1 @@
+"""Polynomials, signs, elimination and real roots on python-flint. Knows no epidemiology."""

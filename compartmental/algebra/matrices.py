@@ -1,0 +1,86 @@
+"""Linear algebra over rational functions. A matrix is a list of rows."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from compartmental.algebra import polynomials
+from compartmental.algebra.budget import charge
+from compartmental.algebra.polynomials import Poly, gcd, times
+from compartmental.algebra.ratio import Ratio
+
+T = TypeVar("T")
+Matrix = Sequence[Sequence[Ratio]]
+
+
+def part(matrix: Sequence[Sequence[T]], rows: Sequence[int], columns: Sequence[int] | None = None) -> list[list[T]]:
+    return [[matrix[i][j] for j in (rows if columns is None else columns)] for i in rows]
+
+
+def echelon(matrix: Matrix, width: int | None = None) -> tuple[list[list[Ratio]], list[int]]:
+    """The reduced row echelon form, and its pivot columns, which are among the first `width`."""
+    rows: list[list[Ratio]] = [list(row) for row in matrix]
+    pivots: list[int] = []
+    for column in range((len(rows[0]) if width is None else width) if rows else 0):
+        rank = len(pivots)
+        if not (candidates := [i for i in range(rank, len(rows)) if rows[i][column]]):
+            continue
+        best = min(candidates, key=lambda i: sum(len(entry) for entry in rows[i] if entry))
+        rows[rank], rows[best] = rows[best], rows[rank]
+        rows[rank] = lead = [entry / rows[rank][column] if entry else entry for entry in rows[rank]]
+        for i, row in enumerate(rows):
+            if i != rank and row[column]:
+                rows[i] = [own - row[column] * other if other else own for own, other in zip(row, lead, strict=True)]
+        pivots.append(column)
+    return rows, pivots
+
+
+def solve(matrix: Matrix, right: Matrix) -> list[list[Ratio]]:
+    """X with matrix X = right. Raises `ZeroDivisionError` if the matrix is singular."""
+    rows, pivots = echelon([[*row, *extra] for row, extra in zip(matrix, right, strict=True)], len(matrix))
+    if len(pivots) < len(matrix):
+        raise ZeroDivisionError
+    return [row[len(matrix) :] for row in rows]
+
+
+def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
+    """By minors, row after row. It needs no division, and the matrices here are sparse."""
+    minors: dict[int, Any] = {0: matrix[0][0].context().constant(1)}
+    last_use = [max((i for i, row in enumerate(matrix) if row[j]), default=-1) for j in range(len(matrix))]
+    for i, row in enumerate(matrix):
+        due, longer = sum(1 << j for j, last in enumerate(last_use) if last <= i), {}
+        for used, minor in minors.items():
+            charge(10 * len(row))
+            for j, entry in enumerate(row):
+                if entry and not used >> j & 1 and (key := used | 1 << j) & due == due:
+                    term = times(minor, -entry if (used >> j).bit_count() % 2 else entry)
+                    longer[key] = longer[key] + term if key in longer else term
+        minors = longer
+    return next(iter(minors.values()), matrix[0][0] * 0)
+
+
+def ratio_determinant(matrix: Matrix) -> Ratio:
+    scales = [_common_denominator(row) for row in matrix]
+    cleared = [[times(e.top, scale / e.bottom) for e in row] for row, scale in zip(matrix, scales, strict=True)]
+    result = Ratio.of(determinant(cleared))
+    for scale in scales:
+        result /= Ratio.of(scale)
+    return result
+
+
+def characteristic(matrix: Matrix, z: Ratio) -> Poly:
+    """The numerator of det(z - matrix), where z is a generator that the matrix does not use."""
+    shifted = [[z - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(matrix)]
+    return ratio_determinant(shifted).top
+
+
+def monic_coefficients(poly: Poly, variable: int) -> list[Ratio]:
+    """1, a1, ..., an."""
+    falling = polynomials.coefficients(poly, variable)[::-1]
+    return [Ratio.of(coefficient, falling[0]) for coefficient in falling]
+
+
+def _common_denominator(row: Sequence[Ratio]) -> Poly:
+    common = row[0].bottom
+    for entry in row[1:]:
+        common = times(common, entry.bottom / gcd(common, entry.bottom))
+    return common

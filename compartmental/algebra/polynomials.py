@@ -1,0 +1,88 @@
+"""Operations on FLINT's multivariate polynomials, each charged to the budget. A variable is a generator's number."""
+
+from typing import Any
+
+from compartmental.algebra.budget import TooBig, charge
+
+Poly = Any  # flint.fmpq_mpoly
+_MOST_TERMS = 400_000
+_MOST_FACTORED = 20_000
+_HIGHEST_DEGREE = 400
+
+
+def times(a: Poly, b: Poly) -> Poly:
+    size = len(a) * len(b)
+    if size > 50 * _MOST_TERMS:
+        raise TooBig("the algebra grows too large")
+    charge(size * (1 + _words(a) * _words(b) // 8) if size else 0)
+    product = a * b
+    if len(product) > _MOST_TERMS:
+        raise TooBig("the algebra grows too large")
+    return product
+
+
+def power(base: Poly, exponent: int) -> Poly:
+    if exponent * max(base.total_degree(), 0) > _HIGHEST_DEGREE:
+        raise TooBig("a power is too high")
+    result = base.context().constant(1)
+    for _ in range(exponent):
+        result = times(result, base)
+    return result
+
+
+def gcd(a: Poly, b: Poly) -> Poly:
+    if min(len(a), len(b)) > 1:
+        if len(a) + len(b) > 5 * _MOST_FACTORED:
+            raise TooBig("the algebra grows too large")
+        charge(100 * (len(a) + len(b)) * max(_words(a), _words(b)))
+    return a.gcd(b)
+
+
+def factors(poly: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
+    """A rational number, and the irreducible factors with their multiplicities."""
+    if len(poly) > _MOST_FACTORED or poly.total_degree() > _HIGHEST_DEGREE:
+        raise TooBig("a polynomial is too large to factor")
+    charge(2000 + 60 * len(poly) * (5 + int(poly.total_degree())) * (1 + _words(poly) // 4))
+    content, found = poly.factor()
+    return content, [(factor, int(multiplicity)) for factor, multiplicity in found]
+
+
+def resultant(a: Poly, b: Poly, variable: int) -> Poly:
+    order = degree(a, variable) + degree(b, variable)
+    others = len(variables(a) | variables(b)) - 1
+    terms = int(a.total_degree() * b.total_degree() + 1) ** others
+    charge(terms * order**3 * max(_words(a), _words(b)) * 4)
+    return a.resultant(b, variable)
+
+
+def variables(poly: Poly) -> set[int]:
+    return {i for i, highest in enumerate(poly.degrees()) if highest > 0}
+
+
+def degree(poly: Poly, variable: int) -> int:
+    return int(poly.degrees()[variable])
+
+
+def coefficients(poly: Poly, variable: int) -> list[Poly]:
+    """By rising power of the variable."""
+    generator, found = poly.context().gen(variable), []
+    while not poly.is_zero():
+        charge(2 * len(poly))
+        found.append(poly.subs({variable: 0}))
+        poly = (poly - found[-1]) / generator
+    return found or [poly]
+
+
+def substituted(poly: Poly, variable: int, top: Poly, bottom: Poly) -> Poly:
+    """The polynomial at variable = top/bottom, times bottom to the power of its degree."""
+    *lower, result = coefficients(poly, variable)
+    scale = poly.context().constant(1)
+    for coefficient in reversed(lower):
+        scale = times(scale, bottom)
+        result = times(result, top) + times(coefficient, scale)
+    return result
+
+
+def _words(poly: Poly) -> int:
+    """Machine words in a typical coefficient."""
+    return 1 + int(poly.leading_coefficient().height_bits()) // 64 if len(poly) else 1

@@ -1,0 +1,103 @@
+"""The value of a parameter that brings R0 to 1."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+import sympy
+from sympy import Expr
+
+from compartmental.algebra import polynomials
+from compartmental.algebra.balls import Balls
+from compartmental.algebra.brackets import find_root
+from compartmental.algebra.budget import charge
+from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import is_opaque
+from compartmental.analysis.study import Study
+from compartmental.model.expressions import nodes, symbol
+from compartmental.model.records import Parameter
+
+
+@dataclass(frozen=True)
+class Critical:
+    """The value of one parameter, nearest to the given one, at which R0 = 1 with all others as given."""
+
+    value: float | None
+    formula: Expr | None = None
+
+
+def critical_values(study: Study) -> dict[str, Critical]:
+    """For each scalar parameter that R0 depends on."""
+    if study.r0.value is None:
+        return {}
+    expression, scalars = study.r0.expression, [p for p in study.problem.model.parameters if not p.axes]
+    if expression is not None:
+        scalars = [p for p in scalars if symbol(p.name) in expression.free_symbols]
+    needed = study.problem.model.needed(*study.problem.model.dynamics())
+    return {p.name: critical_value(study, p) for p in scalars[:60] if p.name in needed}
+
+
+def critical_value(study: Study, parameter: Parameter) -> Critical:
+    found = (
+        study.problem.attempt(partial(_by_algebra, study, parameter), 0.02)[0]
+        if study.r0.expression is not None
+        else None
+    )
+    if found is not None and (found.value is None or _confirmed(study, parameter, found.value)):
+        return found
+    value = study.problem.attempt(partial(_by_search, study, parameter), 0.1)[0]
+    return Critical(value if value is not None and _confirmed(study, parameter, value) else None)
+
+
+def _is_allowed(parameter: Parameter, value: float) -> bool:
+    low = 0 if parameter.low is None and (parameter.values[0] or 0) >= 0 else parameter.low
+    return (
+        math.isfinite(value) and (low is None or value >= low) and (parameter.high is None or value <= parameter.high)
+    )
+
+
+def _confirmed(study: Study, parameter: Parameter, value: float) -> bool:
+    """A formula for R0 also has values where the disease-free state does not exist."""
+    r0 = study.at({parameter.name: Fraction(value)}).r0
+    return r0 is not None and abs(r0 - 1) < 1e-6
+
+
+def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
+    """Where R0, or a power of it, is a ratio of two linear functions of the parameter."""
+    problem, name, r0 = study.problem, symbol(parameter.name), sympy.S(study.r0.formula)
+    r0 = r0.base if r0.is_Pow and r0.exp.is_Rational else r0
+    # Names that do not hide the parameter stay, which keeps the algebra small and the formula short.
+    for own, definition in reversed(problem.names.used_by([r0]).items()):
+        r0 = r0.xreplace({own: definition}) if name in problem.names.written_out(own).free_symbols else r0
+    if any(is_opaque(node) and name in node.free_symbols for node in nodes(r0)):
+        return None
+    coefficients = polynomials.coefficients((problem.ring(r0) - 1).top, problem.ring.variable(name))
+    if len(coefficients) != 2:
+        return None
+    root = Ratio.of(-coefficients[0], coefficients[1])
+    formula = problem.names.tidy(root) if len(root) <= 16 else None
+    value = study.given.values.balls.number(problem.names.written_out(problem.ring.expression(root)))
+    return Critical(value if value is not None and _is_allowed(parameter, value) else None, formula)
+
+
+def _by_search(study: Study, parameter: Parameter) -> float | None:
+    """Step outward from the given value, by growing factors, until R0 crosses 1; then close in."""
+    name, given, expression = symbol(parameter.name), float(parameter.values[0] or 0), study.r0.expression
+
+    def excess(value: float) -> float:
+        charge(20_000 if expression is not None else 200_000 + 40 * study.problem.numeric.size**2)
+        if expression is None:
+            r0 = study.at({parameter.name: Fraction(value)}).r0
+        else:
+            r0 = Balls({**study.given.values.exact, name: sympy.Rational(value)}).number(expression)
+        return math.nan if r0 is None else r0 - 1
+
+    ends = [float(end) for end in (parameter.low, parameter.high) if end is not None]
+    steps = [(given or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8) for side in (-1, 1)]
+    last = dict.fromkeys((False, True), (given, excess(given)))
+    for value in (value for value in [*steps, *ends] if _is_allowed(parameter, value)):
+        inner, last[value > given] = last[value > given], (value, excess(value))
+        if inner[1] * last[value > given][1] <= 0:
+            return find_root(excess, inner, last[value > given])
+    return None

@@ -1,0 +1,144 @@
+"""The parts of an analysis, each computed when it is first read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+
+from compartmental.algebra.budget import Budget
+from compartmental.analysis.control import Control, control
+from compartmental.analysis.critical import Critical, critical_values
+from compartmental.analysis.direction import Direction, direction
+from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
+from compartmental.analysis.final_size import FinalSize, final_size
+from compartmental.analysis.proofs.theorems import Theorems
+from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.reproduction import ReproductionNumber
+from compartmental.analysis.sensitivity import sensitivity
+from compartmental.analysis.study import Study
+from compartmental.diagnostics import Diagnostic
+from compartmental.model.model import Model
+
+if TYPE_CHECKING:
+    from compartmental.analysis.periodic import Periodic
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    model: Model
+    at: Fraction
+    period: float | None
+    budget: float
+
+    @cached_property
+    def study(self) -> Study:
+        """The working state, for the reports. It is not part of the stable interface."""
+        return Study(self.model, self.at, Budget(self.budget))
+
+    @cached_property
+    def _theorems(self) -> Theorems:
+        return Theorems(self.study)
+
+    @property
+    def infected(self) -> list[str]:
+        return [self.study.problem.model.state_names[i] for i in self.study.problem.structure.infected]
+
+    @cached_property
+    def r0(self) -> ReproductionNumber:
+        if self.periodic is None:
+            return self.study.r0
+        return ReproductionNumber(
+            self.periodic.value, reason=self.periodic.reason or "a periodic R0 is found numerically"
+        )
+
+    @cached_property
+    def periodic(self) -> "Periodic | None":
+        if self.period is None:
+            return None
+        from compartmental.analysis.periodic import periodic_r0  # it needs scipy, which is slow to import
+
+        return periodic_r0(self.model, self.study, self.period)
+
+    @cached_property
+    def disease_free(self) -> DiseaseFree | None:
+        """None if there is no such state, or no infection. `r0.reason` then says why."""
+        return DiseaseFree(self.study, self._theorems) if self.study.given.found else None
+
+    @cached_property
+    def endemic(self) -> EndemicStates | None:
+        return EndemicStates(self.study, self._theorems) if self.infected else None
+
+    @property
+    def definitions(self) -> dict[str, Expr]:
+        """The names that short formulas use. Each uses parameters and earlier names only."""
+        _ = self.study.r0, self.endemic and self.endemic.forms
+        return {name.name: value for name, value in self.study.problem.names.definitions.items()}
+
+    @property
+    def well_posed(self) -> dict[str, Verdict]:
+        theorems = self._theorems
+        return {"non_negative": theorems.positivity, "bounded": theorems.boundedness, "unique": theorems.uniqueness}
+
+    @property
+    def threshold(self) -> Verdict | None:
+        return self._theorems.threshold if self.disease_free else None
+
+    @property
+    def assumptions(self) -> dict[str, Verdict]:
+        return self._theorems.assumptions if self.disease_free else {}
+
+    @cached_property
+    def bifurcation(self) -> Direction:
+        return direction(self.study)
+
+    @cached_property
+    def claims(self) -> list[Verdict]:
+        return [self._theorems.claim(claim, sympy.Rational(self.at)) for claim in self.model.claims]
+
+    @cached_property
+    def sensitivity(self) -> dict[str, float | None]:
+        return sensitivity(self.study)
+
+    @cached_property
+    def critical_values(self) -> dict[str, Critical]:
+        return critical_values(self.study)
+
+    @cached_property
+    def control(self) -> Control:
+        return control(self.study)
+
+    @cached_property
+    def final_size(self) -> FinalSize | None:
+        return final_size(self.study)
+
+    @cached_property
+    def warnings(self) -> list[Diagnostic]:
+        return [*self.model.warnings, *self._warnings()]
+
+    def _warnings(self) -> Iterator[Diagnostic]:
+        model, found = self.model, self.study.given.found
+        if model.depends_on_time or model.events:
+            what = "the equilibria and proofs use" if self.period else "the analysis uses"
+            parts = [f"the rates at t = {float(self.at):g}"] * model.depends_on_time + [
+                "the values before any event"
+            ] * bool(model.events)
+            yield Diagnostic(
+                "time-dependent", f"{what} {' and '.join(parts)}", model.events[0].span if model.events else None
+            )
+        if self.infected and not found:
+            yield Diagnostic("no-disease-free-state", found.reason)
+        if found.vector is None or self.study.given.values.missing:
+            return
+        if model.disease_free and not self.study.given.valued.search.is_balanced(found.vector):
+            yield Diagnostic(
+                "not-an-equilibrium", "the stated disease-free state is not an equilibrium", model.disease_free[0].span
+            )
+        elif self.study.given.unstable_without_infection:
+            yield Diagnostic(
+                "disease-free-unstable",
+                "the disease-free state is unstable even with nobody infected, so R0 is no threshold",
+            )

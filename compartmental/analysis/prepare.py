@@ -1,0 +1,89 @@
+"""The autonomous model that the analysis studies, made from the one that the user wrote."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+from sympy import Expr
+
+from compartmental.model.expressions import TIME, symbol, uses_time
+from compartmental.model.model import Model
+from compartmental.model.printing import is_negated
+from compartmental.model.records import ONCE, Assignment, Flow, Input, Let
+from compartmental.model.recover import as_elements, recover_flows
+from compartmental.model.terms import Splitter
+
+
+def frozen(model: Model, at: Fraction) -> Model:
+    """Without events and outputs, and with `t` held at one time. Initial values stay those of time 0."""
+
+    def held(expression: Expr) -> Expr:
+        return expression.xreplace({TIME: sympy.Rational(at)}) if uses_time(expression) else expression
+
+    timed = model.dependents(
+        {let.name for let in model.lets if uses_time(let.expression)} | {i.name for i in model.inputs}
+    )
+    inputs = {symbol(series.name): _value_at(series, Fraction(0)) for series in model.inputs}
+    compartments = []
+    for compartment in model.compartments:
+        if any(uses_time(value) or {s.name for s in value.free_symbols} & timed for value in set(compartment.initial)):
+            written = (as_elements(model, model.expansion(inline=True).scalar(value)) for value in compartment.initial)
+            compartment = replace(
+                compartment, initial=tuple(v.xreplace({TIME: sympy.S.Zero, **inputs}) for v in written), rule=None
+            )
+        compartments.append(compartment)
+    lets = [replace(let, expression=held(let.expression)) for let in model.lets]
+    lets += [Let(series.name, _value_at(series, at)) for series in model.inputs]
+    flows = tuple(replace(flow, rate=held(flow.rate)) for flow in model.flows)
+    return replace(
+        model, compartments=tuple(compartments), flows=flows, lets=tuple(lets), inputs=(), events=(), outputs=()
+    )
+
+
+def paired(model: Model) -> Model:
+    """With births and deaths paired into transfers, where they are equations in disguise, as often in SBML."""
+    loose = [
+        flow for flow in model.flows if len(flow.changes) == 1 and flow.domain == ONCE and not (flow.new or flow.name)
+    ]
+    if all(flow.recovered for flow in loose) or not _disguised(model, loose):
+        return model
+    changes: dict[Expr, list[Expr]] = defaultdict(list)
+    for flow in loose:
+        for place, count in flow.changes.items():
+            changes[place].append(count * flow.rate)
+    taken = set(map(id, loose))
+    others = replace(model, flows=tuple(flow for flow in model.flows if id(flow) not in taken))
+    equations = [Assignment(place, sympy.Add(*parts)) for place, parts in changes.items()]
+    return replace(model, flows=others.flows + recover_flows(others, equations))
+
+
+def specialised(model: Model, values: Mapping[str, Expr]) -> Model:
+    """With some scalar parameters defined by numbers or by other parameters."""
+    lets = tuple(Let(name, value) for name, value in values.items())
+    return replace(model, parameters=tuple(p for p in model.parameters if p.name not in values), lets=model.lets + lets)
+
+
+def _disguised(model: Model, flows: list[Flow]) -> bool:
+    """Whether a birth subtracts what its target holds, or a nonlinear term leaves one place and enters another."""
+    splitter, compartments = Splitter(model), {compartment.name for compartment in model.compartments}
+    gains: dict[Expr, set[Expr]] = defaultdict(set)
+    losses: dict[Expr, set[Expr]] = defaultdict(set)
+    for flow in flows:
+        ((place, count),) = flow.changes.items()
+        for coefficient, form in splitter.pieces(flow.rate):
+            if count > 0 and is_negated(coefficient) and place in splitter.compartments_in(form):
+                return True
+            if form.args and len(model.needed(form) & compartments) > 1:
+                (gains if (count > 0) != is_negated(coefficient) else losses)[form].add(place)
+    return any(losses[form] - places for form, places in gains.items())
+
+
+def _value_at(series: Input, time: Fraction) -> Expr:
+    after = bisect.bisect_right(series.times, time)
+    if series.interpolation == "step" or after in (0, len(series.times)):
+        return sympy.Rational(series.values[max(after - 1, 0)])
+    (start, end), (first, last) = series.times[after - 1 : after + 1], series.values[after - 1 : after + 1]
+    return sympy.Rational(first + (last - first) * (time - start) / (end - start))

@@ -1,0 +1,108 @@
+"""What every question shares: the model, its structure, its algebra, and a set of values to answer at."""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from compartmental.algebra.balls import Balls
+from compartmental.algebra.budget import Budget, TooBig
+from compartmental.algebra.ring import Ring
+from compartmental.analysis.conservation import Laws, exact_laws
+from compartmental.analysis.naming import Names
+from compartmental.analysis.structure import find_structure
+from compartmental.analysis.system import System, write_out
+from compartmental.model.evaluate import Array
+from compartmental.model.expressions import symbol
+from compartmental.model.model import Model
+from compartmental.model.numeric import NumericModel
+
+T = TypeVar("T")
+TOO_LARGE = "the model is too large to be written out symbolically"
+UNDEFINED = "a rate or its derivative is undefined there"
+
+
+class Values:
+    """One value for each parameter, or none."""
+
+    def __init__(self, model: Model, changes: Mapping[str, Fraction] | None = None) -> None:
+        self.model = model.with_values(changes) if changes else model
+
+    @cached_property
+    def vector(self) -> Array:
+        return np.array([np.nan if v is None else float(v) for p in self.model.parameters for v in p.values])
+
+    @cached_property
+    def exact(self) -> dict[Expr, sympy.Rational]:
+        pairs = ((name, v) for p in self.model.parameters for name, v in zip(p.elements, p.values, strict=True))
+        return {symbol(name): sympy.Rational(value) for name, value in pairs if value is not None}
+
+    @cached_property
+    def balls(self) -> Balls:
+        return Balls(self.exact)
+
+    @cached_property
+    def missing(self) -> list[str]:
+        """The parameters that the rates or the initial state need, and that have no value."""
+        lacking = [p.name for p in self.model.parameters if any(value is None for value in p.values)]
+        needed = self.model.needed(*self.model.dynamics()) if lacking else set()
+        return [name for name in lacking if name in needed]
+
+
+class Problem:
+    """`model` is autonomous. `assumed` lists the parameters that were tied down to give it a disease-free state."""
+
+    def __init__(self, model: Model, budget: Budget, assumed: Mapping[str, Expr] | None = None) -> None:
+        self.model = model
+        self.budget = budget
+        self.assumed = dict(assumed or {})
+        self.numeric = NumericModel(model)
+        self.given = Values(model)
+        self._system = write_out(model)
+        self.structure = find_structure(self.numeric, self._system)
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self._system is not None
+
+    @property
+    def system(self) -> System:
+        if self._system is None:
+            raise TooBig(TOO_LARGE)
+        return self._system
+
+    @cached_property
+    def ring(self) -> Ring:
+        return self.system.new_ring()
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.model, self.ring if self.is_symbolic else Ring(1))
+
+    @cached_property
+    def laws(self) -> Laws:
+        """The totals that are conserved for all parameter values."""
+        return exact_laws(
+            self.system, [self.ring(rate) for rate in self.system.rates], self.structure.live, self.structure.infected
+        )
+
+    @cached_property
+    def no_infection(self) -> dict[Expr, Expr]:
+        return {self.system.states[i]: sympy.S.Zero for i in self.structure.infected}
+
+    def symbols(self, positions: list[int]) -> list[Expr]:
+        return [symbol(self.model.state_names[i]) for i in positions]
+
+    def attempt(self, step: Callable[[], T], share: float = 1.0) -> tuple[T | None, str]:
+        """The result of a symbolic step, or None and the reason, which can follow "because"."""
+        try:
+            with self.budget.step(share):
+                return step(), ""
+        except TooBig as refusal:
+            return None, str(refusal)
+        except ZeroDivisionError:
+            return None, UNDEFINED

@@ -1,0 +1,1 @@
+"""Statements about all admissible parameter values: proved, refuted or undecided."""

@@ -1,0 +1,210 @@
+"""The five assumptions under which R0 is a threshold (van den Driessche and Watmough 2002, Theorem 2)."""
+
+import itertools
+import random
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from compartmental.algebra.balls import Balls, precision
+from compartmental.algebra.hurwitz import inertia
+from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import is_opaque
+from compartmental.analysis.disease_free import State
+from compartmental.analysis.next_generation import linearised
+from compartmental.analysis.problem import TOO_LARGE
+from compartmental.analysis.proofs.linear import prove_stable
+from compartmental.analysis.proofs.region import is_nonnegative
+from compartmental.analysis.proofs.samples import Samples, witness
+from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
+from compartmental.analysis.proofs.well_posed import SMOOTH, WellPosed
+from compartmental.analysis.stability import point
+from compartmental.analysis.study import Snapshot, Study
+from compartmental.model.derivative import derivative
+from compartmental.model.expressions import nodes
+from compartmental.model.printing import arrow_text
+from compartmental.model.prose import Code, Text, math
+
+STATEMENTS = {
+    "A1": "Flows into and out of the infected compartments are non-negative.",
+    "A2": "Nothing leaves an empty infected compartment.",
+    "A3": "New infections enter infected compartments only.",
+    "A4": "Without infection, nothing enters the infected compartments.",
+    "A5": "Without new infections, the disease-free state is stable.",
+}
+
+
+class Assumptions:
+    """Each method proves or refutes one assumption, or raises `NoProof`."""
+
+    def __init__(self, study: Study, samples: Samples, well_posed: WellPosed) -> None:
+        self.study, self.problem, self.samples, self.well_posed = study, study.problem, samples, well_posed
+
+    @cached_property
+    def state(self) -> State:
+        if (formula := self.study.given.found.formula) is None:
+            raise NoProof("the disease-free state has no formula" if self.problem.is_symbolic else TOO_LARGE)
+        return formula
+
+    @cached_property
+    def generic(self) -> dict[Expr, Expr]:
+        """The disease-free state, where a value that is not plainly positive stays a positive symbol."""
+        ring, states = self.problem.ring, self.problem.system.states
+        return {x: value for x, value in zip(states, self.state, strict=True) if ring.sign(ring(value)) in (0, 1)}
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether the disease-free state may fail to exist for some admissible values."""
+        return len(self.generic) < len(self.state)
+
+    def a1(self) -> Verdict:
+        system, capacities = self.problem.system, self.well_posed.capacities
+        doubtful = [k for k in self._flows if not is_nonnegative(self.problem, system.rates[k], capacities)]
+        if not doubtful:
+            return proved(STATEMENTS["A1"], ["Each rate is a sum of non-negative terms."])
+        # The theorem uses the signs near the disease-free state only, where they are those of F and V.
+        F, V = (
+            [[entry.xreplace(self.generic) for entry in row] for row in matrix] for matrix in linearised(self.problem)
+        )
+        entries = [
+            *(e for row in F for e in row),
+            *(-e for i, row in enumerate(V) for j, e in enumerate(row) if i != j),
+        ]
+        if all(map(self.problem.ring.is_nonnegative, entries)):
+            return proved(
+                STATEMENTS["A1"], ["This holds near the disease-free state, which is all that the theorem uses."]
+            )
+        return self._fails("A1", {k: system.rates[k] for k in doubtful}, {}, "is negative")
+
+    def a2(self) -> Verdict:
+        system = self.problem.system
+        for i in self.problem.structure.infected:
+            empty = {system.states[i]: sympy.S.Zero}
+            leaks = {k: -system.rates[k].xreplace(empty) for k in self._flows if system.changes[k].get(i, 0) < 0}
+            if leaks := {k: rate for k, rate in leaks.items() if not self.problem.ring.is_nonnegative(rate)}:
+                return self._fails("A2", leaks, empty, "runs although its source is empty")
+        return proved(STATEMENTS["A2"], ["Each outflow vanishes with its source."])
+
+    def a3(self) -> Verdict:
+        return proved(STATEMENTS["A3"], ["F is built from gains of the infected compartments alone."])
+
+    def a4(self) -> Verdict:
+        system, none = self.problem.system, self.problem.no_infection
+        rates = {k: system.rates[k].xreplace(none) for k in self._flows}
+        if running := {k: -rate for k, rate in rates.items() if self.problem.ring(rate)}:
+            return self._fails("A4", running, none, "runs although nobody is infected")
+        return proved(STATEMENTS["A4"], ["Each such rate vanishes when the infected compartments are zero."])
+
+    def a5(self) -> Verdict:
+        try:
+            steps = [*self._infected_part(), *self._uninfected_part()]
+        except NoProof:
+            if failure := self.samples.first(self._unstable):
+                return refuted(STATEMENTS["A5"], failure[1], witness(failure[0]))
+            raise
+        return proved(STATEMENTS["A5"], steps)
+
+    def require_equilibrium(self) -> None:
+        """A state that the user states, or at which a rate has a kink, may not serve the theorem."""
+        system, at = self.problem.system, dict(zip(self.problem.system.states, self.state, strict=True))
+        if self.problem.model.disease_free and any(
+            self.problem.ring(system.rhs[i].xreplace(at)) for i in self.problem.structure.live
+        ):
+            raise NoProof("the stated disease-free state is not an equilibrium for all values")
+        for node in (
+            node for rate in system.rates for node in nodes(rate) if is_opaque(node) and node.free_symbols & at.keys()
+        ):
+            if not isinstance(node, SMOOTH) and not self._is_smooth_at(node, at):
+                raise NoProof([math(node), " may have no continuous derivative at the disease-free state"])
+
+    def _is_smooth_at(self, node: Expr, at: dict[Expr, Expr]) -> bool:
+        ring = self.problem.ring
+        if node.is_Pow or isinstance(node, sympy.log):
+            inside = ring.sign(ring(node.args[0].xreplace(at))) == 1
+            return inside or (node.is_Pow and ring.sign(ring(node.exp.xreplace(at) - 1)) == 1)
+        if isinstance(node, sympy.Piecewise):
+            gaps = [
+                part.lhs - part.rhs for _, condition in node.args for part in nodes(condition) if part.is_Relational
+            ]
+        elif isinstance(node, sympy.Min | sympy.Max):
+            gaps = [first - second for first, second in itertools.combinations(node.args, 2)]
+        else:
+            return False
+        return all(ring.sign(ring(gap.xreplace(at))) for gap in gaps if gap.free_symbols & at.keys())
+
+    @cached_property
+    def _flows(self) -> list[int]:
+        infected = set(self.problem.structure.infected)
+        return [k for k, changes in enumerate(self.problem.system.changes) if infected & changes.keys()]
+
+    def _infected_part(self) -> list[Text]:
+        ring, names = self.problem.ring, [self.problem.model.state_names[i] for i in self.problem.structure.infected]
+        matrix = [[-ring(entry.xreplace(self.generic)) for entry in row] for row in linearised(self.problem)[1]]
+        return ["For the infected compartments the Jacobian is then −V.", *prove_stable(self.problem, matrix, names)]
+
+    def _uninfected_part(self) -> list[Text]:
+        problem, laws = self.problem, self.problem.laws.on(self.problem.structure.uninfected)
+        names = [problem.model.state_names[i] for i in laws.free]
+        if not names:
+            return []
+        try:
+            steps = prove_stable(
+                problem, laws.reduced(lambda i, j: self._entry(i, j, plain=True), problem.ring.number), names
+            )
+        except NoProof:
+            if len(self.study.states.laws.weights) > len(laws.weights):
+                raise NoProof(
+                    "the disease-free states form a continuum, so an eigenvalue is zero and the state is at best neutral"
+                ) from None
+            steps = prove_stable(
+                problem, laws.reduced(lambda i, j: self._entry(i, j, plain=False), problem.ring.number), names
+            )
+        return [
+            "For the uninfected compartments" + ", with conserved totals held fixed" * bool(laws.weights) + ":",
+            *steps,
+        ]
+
+    def _entry(self, i: int, j: int, *, plain: bool) -> Ratio:
+        """Of the Jacobian. If not `plain`, the diagonal is less rhs/x, which is zero there and cancels growth terms."""
+        system, ring = self.problem.system, self.problem.ring
+        rhs = system.rhs[i].xreplace(self.problem.no_infection)
+        entry = derivative(rhs, system.states[j])
+        if plain:
+            return ring(entry.xreplace(dict(zip(system.states, self.state, strict=True))))
+        zeros = {x: value for x, value in self.generic.items() if value == 0}
+        return ring((entry - rhs / system.states[i] if i == j and self.state[i] != 0 else entry).xreplace(zeros))
+
+    def _unstable(self, sample: Snapshot) -> Text | None:
+        if sample.unstable_without_infection and sample.disease_free and sample.disease_free.is_certain:
+            return "Even with nobody infected, the Jacobian has an eigenvalue with positive real part."
+        if sample.disease_free and sample.disease_free.balls is not None:
+            at = point(self.problem, sample.values, sample.disease_free.balls)
+            with precision():
+                counts = inertia([[-at(entry) for entry in row] for row in linearised(self.problem)[1]])
+            if counts and counts.unstable:
+                return "The infected compartments grow even without new infections."
+        return None
+
+    def _fails(self, name: str, rates: dict[int, Expr], fixed: dict[Expr, Expr], complaint: str) -> Verdict:
+        """Refute with a state at which one of these expressions is negative."""
+        system, draws, found = self.problem.system, random.Random(0), {}
+
+        def fails(sample: Snapshot) -> Text | None:
+            state = {x: sympy.Rational(draws.randint(1, 9), 10 * len(system.states)) for x in system.states} | fixed
+            at = Balls({**sample.values.exact, **state})
+            found.update({x.name: float(value) for x, value in state.items()})
+            return next(
+                (
+                    ["The flow ", Code(arrow_text(system.flows[k])), f" {complaint}."]
+                    for k, rate in rates.items()
+                    if at(rate) < 0
+                ),
+                None,
+            )
+
+        if failure := self.samples.first(fails):
+            return refuted(STATEMENTS[name], failure[1], witness(failure[0], state=found))
+        raise NoProof(
+            ["the sign of the flow ", Code(arrow_text(system.flows[next(iter(rates))])), " was not established"]
+        )

@@ -1,0 +1,191 @@
+"""Solutions exist, are unique, stay non-negative and stay bounded."""
+
+import random
+from collections.abc import Sequence
+from functools import cached_property
+
+import sympy
+from sympy import Add, Expr
+
+from compartmental.algebra.balls import Balls
+from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import is_opaque
+from compartmental.analysis.problem import Problem
+from compartmental.analysis.proofs.region import Bound, is_nonnegative
+from compartmental.analysis.proofs.samples import Samples, witness
+from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
+from compartmental.analysis.study import Snapshot
+from compartmental.model.expressions import TIME, nodes
+from compartmental.model.prose import Text, listed, math
+
+SMOOTH = (sympy.exp, sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
+
+
+def rate_of(members: Sequence[Expr]) -> Expr:
+    return sympy.Derivative(Add(*members), TIME, evaluate=False)
+
+
+class WellPosed:
+    def __init__(self, problem: Problem, samples: Samples) -> None:
+        self.problem, self.samples = problem, samples
+
+    @cached_property
+    def capacities(self) -> list[Bound]:
+        """The limits that a model in proportions implies with a factor such as 1 - x."""
+        problem, system, found = self.problem, self.problem.system, []
+        inflows = [
+            rate
+            for k, rate in enumerate(system.rates)
+            if problem.structure.new[k] and min(system.changes[k].values()) > 0
+        ]
+        for factor in (factor for rate in inflows for factor in sympy.Mul.make_args(rate) if factor.is_Add):
+            members = tuple(state for state in system.states if state in factor.free_symbols)
+            slopes = {-factor.coeff(member) for member in members}
+            if members and len(slopes) == 1 and (slope := slopes.pop()) != 0:
+                limit = problem.ring(factor / slope + Add(*members))
+                is_constant = not any(problem.ring.symbols[v].free_symbols & set(members) for v in limit.variables)
+                if (
+                    is_constant
+                    and problem.ring.sign(limit) == 1
+                    and not any(set(members) & set(b.members) for b in found)
+                ):
+                    found.append(Bound(members, problem.names.written_out(problem.names.tidy(limit))))
+        return found if all(self._holds(b, found) for b in found) else []
+
+    def positivity(self) -> Verdict:
+        system = self.problem.system
+        within = [" and within ", *listed(bound.text for bound in self.capacities)] if self.capacities else []
+        statement: Text = ["Solutions that start non-negative", *within, " stay so."]
+        edges = {
+            state: self.problem.system.rhs[i].xreplace({state: sympy.S.Zero}) for i, state in enumerate(system.states)
+        }
+        failing = [state for state, slope in edges.items() if not self._is_nonnegative(slope)]
+        if not failing:
+            steps: list[Text] = [
+                ["Where ", math(x, "=", 0.0), ": ", math(rate_of([x]), "=", slope, *["≥", 0.0] * (slope != 0))]
+                for x, slope in edges.items()
+            ]
+            steps += [
+                ["Where ", Bound(b.members, b.limit, True).text, ": ", math(rate_of(b.members), "≤", 0.0)]
+                for b in self.capacities
+            ]
+            steps.append("On the boundary no solution points outward, so none leaves (Nagumo's theorem).")
+            return proved(statement, steps, boundary={state.name: slope for state, slope in edges.items()})
+        if verdict := self._leaves(statement, {state: edges[state] for state in failing}):
+            return verdict
+        raise NoProof(
+            ["the sign of ", math(rate_of(failing[:1])), " where ", math(failing[0], "=", 0.0), " was not established"]
+        )
+
+    def uniqueness(self) -> Verdict:
+        system, ring, totals = self.problem.system, self.problem.ring, []
+        for node in dict.fromkeys(node for rate in system.rates for node in nodes(rate)):
+            if not node.free_symbols & system.position.keys():
+                continue
+            if is_opaque(node) and not isinstance(node, SMOOTH) and not self._is_safe_power(node):
+                raise NoProof([math(node), " may have no continuous derivative"])
+            if node.is_Pow and node.exp.is_negative:
+                totals += self._needs(ring(node.base))
+        totals = list(dict.fromkeys(totals))
+        steps: list[Text] = []
+        for members in totals:
+            steps.append(
+                [
+                    "A denominator is positive while ",
+                    math(Add(*members), ">", 0.0),
+                    ". Every loss from that total is at most proportional to it, so it never reaches zero.",
+                ]
+            )
+        steps.append(
+            "The rates are smooth"
+            + " there" * bool(totals)
+            + ", so the Jacobian is continuous and the right-hand side is locally Lipschitz. The Picard–Lindelöf theorem applies."
+        )
+        where = [" with ", *listed(math(Add(*members), ">", 0.0) for members in totals)] if totals else []
+        return proved(
+            ["Each non-negative start", *where, " has exactly one solution."], steps, positive=[Add(*m) for m in totals]
+        )
+
+    def stays_away(self, total: Expr) -> bool:
+        """Whether a bounded total that starts positive stays above some positive number."""
+        system, ring = self.problem.system, self.problem.ring
+        change = ring(Add(*(system.rhs[system.position[member]] for member in total.args or [total])))
+        inflows = [rate for rate, net in self._net(total.args or [total]) if net > 0]
+        return not change or any(
+            not rate.free_symbols & system.position.keys() and ring.sign(ring(rate)) == 1 for rate in inflows
+        )
+
+    def _net(self, members: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+        """The rate of each flow that changes a total, and by how much."""
+        system, inside = self.problem.system, {self.problem.system.position[member] for member in members}
+        nets = (sum(count for i, count in changes.items() if i in inside) for changes in system.changes)
+        return [(rate, net) for rate, net in zip(system.rates, nets, strict=True) if net]
+
+    def _needs(self, denominator: Ratio) -> list[tuple[Expr, ...]]:
+        """A total whose being positive keeps a denominator positive; none if it is positive anyway."""
+        system, ring = self.problem.system, self.problem.ring
+        present = [state for state in system.states if ring.variable(state) in denominator.variables]
+        top = denominator.top
+        if not ring.sign(top):
+            raise NoProof([math(ring.expanded(top)), " is a denominator, and may be zero"])
+        alone = {state: top.subs({ring.variable(other): 0 for other in present if other != state}) for state in present}
+        if not top.subs(dict.fromkeys(map(ring.variable, present), 0)).is_zero():
+            return []
+        members = tuple(state for state in present if not alone[state].is_zero())
+        losses = [rate for rate, net in self._net(members) if net < 0 or not self._is_nonnegative(rate)]
+        if not members or not all(self._is_proportional(rate, members) for rate in losses):
+            raise NoProof([math(ring.expanded(top)), " is a denominator, and may reach zero"])
+        return [members]
+
+    def _is_proportional(self, rate: Expr, members: Sequence[Expr]) -> bool:
+        """Whether a rate vanishes with a total and has no denominator that could."""
+        ring, states = self.problem.ring, self.problem.system.states
+        bottom = ring(rate).bottom
+        safe = ring.sign(bottom) and not bottom.subs(dict.fromkeys(map(ring.variable, states), 0)).is_zero()
+        return bool(safe and rate.xreplace(dict.fromkeys(members, sympy.S.Zero)) == 0)
+
+    def _is_safe_power(self, node: Expr) -> bool:
+        """x^h has a continuous derivative at zero if h is at least 1, and anywhere if x stays positive."""
+        ring = self.problem.ring
+        if not node.is_Pow or not ring.is_nonnegative(node.base):
+            return False
+        empty = node.base.xreplace(dict.fromkeys(self.problem.system.states, sympy.S.Zero))
+        return ring.sign(ring(node.exp - 1)) == 1 or (
+            ring.sign(ring(node.base)) == 1 and ring.sign(ring(empty)) == 1 and node.base.is_polynomial()
+        )
+
+    def _is_nonnegative(self, expression: Expr) -> bool:
+        try:
+            return is_nonnegative(self.problem, expression, self.capacities)
+        except ZeroDivisionError:
+            return False
+
+    def _holds(self, bound: Bound, bounds: list[Bound]) -> bool:
+        system = self.problem.system
+        change = Add(*(system.rhs[system.position[member]] for member in bound.members))
+        face = [Bound(bound.members, bound.limit, exact=True), *(other for other in bounds if other != bound)]
+        return is_nonnegative(self.problem, -change, face)
+
+    def _leaves(self, statement: Text, edges: dict[Expr, Expr]) -> Verdict | None:
+        """A state on the boundary from which a solution goes negative."""
+        states, draws, found = self.problem.system.states, random.Random(0), {}
+
+        def fails(sample: Snapshot) -> Text | None:
+            for x, slope in edges.items():
+                state = {
+                    other: sympy.Rational(draws.randint(1, 9)) * sympy.S(10) ** draws.randint(-2, 4) for other in states
+                }
+                at = Balls({**sample.values.exact, **state, x: sympy.S.Zero})
+                if at(slope) < 0 and all(at(Add(*bound.members)) <= at(bound.limit) for bound in self.capacities):
+                    found.update({other.name: float(value) * (other != x) for other, value in state.items()})
+                    return [
+                        "Where ",
+                        math(x, "=", 0.0),
+                        ": ",
+                        math(rate_of([x]), "=", slope, "=", at.number(slope) or 0.0),
+                        ". A missing range or `per capita` is the usual cause.",
+                    ]
+            return None
+
+        failure = self.samples.first(fails)
+        return refuted(statement, failure[1], witness(failure[0], state=found)) if failure else None

@@ -1,0 +1,85 @@
+"""A posed model with its R0 and equilibria, at the given values and at any others. Proofs and branches build on it."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+from compartmental.algebra.budget import Budget
+from compartmental.analysis.disease_free import Found
+from compartmental.analysis.endemic import Endemic
+from compartmental.analysis.endemic_points import Points, Valued, endemic_points
+from compartmental.analysis.posing import pose
+from compartmental.analysis.problem import Values
+from compartmental.analysis.reproduction import ReproductionNumber, reproduction_number, value_at
+from compartmental.analysis.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
+from compartmental.model.evaluate import Array
+from compartmental.model.model import Model
+
+
+class Study:
+    def __init__(self, model: Model, at: Fraction, budget: Budget, *, keep: frozenset[str] = frozenset()) -> None:
+        """No parameter in `keep` is tied to its given value."""
+        self.states, found = pose(model, at, budget, keep)
+        self.problem = self.states.problem
+        self.given = Snapshot(self, self.problem.given)
+        self.given.found = found
+
+    @cached_property
+    def r0(self) -> ReproductionNumber:
+        return reproduction_number(self.problem, self.given.found)
+
+    @cached_property
+    def endemic(self) -> Endemic:
+        return Endemic(self.problem, self.r0)
+
+    def at(self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True) -> "Snapshot":
+        return Snapshot(self, Values(self.problem.model, changes), near, search=search)
+
+
+class Snapshot:
+    """The numbers at one set of values. Without `search`, endemic states are found exactly or not at all."""
+
+    def __init__(self, study: Study, values: Values, near: Sequence[Array] = (), *, search: bool = True) -> None:
+        self.study, self.values = study, values
+        self.valued = Valued(study.problem, values)
+        self._near, self._search = near, search
+
+    @cached_property
+    def found(self) -> Found:
+        return self.study.states.at(self.values)
+
+    @cached_property
+    def r0(self) -> float | None:
+        if self is self.study.given:
+            return self.study.r0.value
+        if not self.found or not self.study.problem.structure.new.any():
+            return None
+        expression = self.study.r0.expression if self.found.formula == self.study.given.found.formula else None
+        return value_at(self.study.problem, expression, self.found, self.values)[0]
+
+    @cached_property
+    def disease_free(self) -> Equilibrium | None:
+        problem, found = self.study.problem, self.found
+        if found.vector is None or self.values.missing:
+            return None
+        if found.formula is None:
+            return numerical_equilibrium(problem, self.values, found.vector, self.valued.laws)
+        return exact_equilibrium(problem, self.values, [self.values.balls(v) for v in found.formula], self.valued.laws)
+
+    @cached_property
+    def unstable_without_infection(self) -> bool:
+        """Whether the uninfected compartments' own Jacobian has an eigenvalue with positive real part."""
+        problem, state = self.study.problem, self.disease_free
+        if state is None:
+            return False
+        laws = self.valued.laws.on(problem.structure.uninfected)
+        if state.balls is None:
+            return numerical_equilibrium(problem, self.values, state.vector, laws).stable is False
+        return exact_equilibrium(problem, self.values, state.balls, laws).stable is False
+
+    @cached_property
+    def endemic(self) -> Points:
+        if not self.study.problem.structure.infected:
+            return Points([], True)
+        near = [*([] if self.found.vector is None else [self.found.vector]), *self._near]
+        return endemic_points(self.valued, near, search=self._search)

@@ -1,0 +1,116 @@
+"""A model written out as scalar equations, for the algebra. Only models of modest size have one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental.algebra.ring import POSITIVE, Interval, Ring, is_opaque
+from compartmental.model.derivative import derivative
+from compartmental.model.expressions import Total, nodes, symbol
+from compartmental.model.model import Model
+from compartmental.model.records import Parameter
+
+MOST_COMPARTMENTS, _MOST_PARTS, _DEEPEST = 100, 40_000, 60
+
+
+class System:
+    """States and flows have the same positions as in `NumericModel`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.expansion = model.expansion(inline=True)
+        self.states = [symbol(name) for name in model.state_names]
+        self.position = {state: i for i, state in enumerate(self.states)}
+        self.flows = self.expansion.flows(model.flows)
+        self.changes = [{self.position[place]: count for place, count in flow.changes.items()} for flow in self.flows]
+        self.initial = [self.expansion.scalar(value) for c in model.compartments for value in c.initial]
+        self._slopes: dict[tuple[int, int], Expr] = {}
+        self.intervals = {
+            symbol(name): _admissible(p, v)
+            for p in model.parameters
+            for name, v in zip(p.elements, p.values, strict=True)
+        }
+
+    @cached_property
+    def rates(self) -> list[Expr]:
+        return [flow.rate for flow in self.flows]
+
+    @cached_property
+    def rhs(self) -> list[Expr]:
+        return self.net_change(self.rates)
+
+    @cached_property
+    def gradients(self) -> list[dict[int, Expr]]:
+        """For each flow, the derivatives of its rate."""
+        present = [sorted(self.position[s] for s in rate.free_symbols if s in self.position) for rate in self.rates]
+        return [{j: self.slope(flow, j) for j in own} for flow, own in enumerate(present)]
+
+    @cached_property
+    def jacobian(self) -> list[list[Expr]]:
+        return self.assemble(self.gradients)
+
+    def slope(self, flow: int, state: int) -> Expr:
+        if (flow, state) not in self._slopes:
+            self._slopes[flow, state] = derivative(self.rates[flow], self.states[state])
+        return self._slopes[flow, state]
+
+    def net_change(self, rates: Sequence[Expr]) -> list[Expr]:
+        terms: list[list[Expr]] = [[] for _ in self.states]
+        for changes, rate in zip(self.changes, rates, strict=True):
+            for i, count in changes.items():
+                terms[i].append(count * rate)
+        return [sympy.Add(*own) for own in terms]
+
+    def assemble(self, gradients: Sequence[Mapping[int, Expr]]) -> list[list[Expr]]:
+        """The Jacobian that these derivatives of the rates make."""
+        entries = [[sympy.S.Zero] * len(self.states) for _ in self.states]
+        for changes, gradient in zip(self.changes, gradients, strict=True):
+            for i, count in changes.items():
+                for j, slope in gradient.items():
+                    entries[i][j] += count * slope
+        return entries
+
+    def new_ring(self, *, parameters: bool = True) -> Ring:
+        """A ring with room for the states, for names given to things, and for what is not rational."""
+        opaque = {node for rate in self.rates for node in nodes(rate) if is_opaque(node)}
+        count = len(self.intervals) * parameters + 4 * len(self.states) + 4 * len(opaque) + 24
+        return Ring(count, self.intervals)
+
+    def is_rational(self, expressions: Sequence[Expr]) -> bool:
+        """Whether these are rational functions of the states."""
+        parts = (node for expression in expressions for node in nodes(expression) if is_opaque(node))
+        return all(part.free_symbols.isdisjoint(self.position) for part in parts)
+
+
+def write_out(model: Model) -> System | None:
+    if len(model.state_names) > MOST_COMPARTMENTS:
+        return None
+    measures: dict[Basic, tuple[float, int]] = {}
+    for name, let in model.definitions.items():
+        measures[symbol(name)] = _measure(let.expression, measures)
+    rates = [(math.prod(flow.domain.shape), *_measure(flow.rate, measures)) for flow in model.flows]
+    rates += [(1, *_measure(value, measures)) for compartment in model.compartments for value in compartment.initial]
+    parts = sum(members * size for members, size, _ in rates) + 10 * sum(p.size for p in model.parameters)
+    return System(model) if parts <= _MOST_PARTS and max(depth for *_, depth in rates) <= _DEEPEST else None
+
+
+def _measure(node: Basic, known: dict[Basic, tuple[float, int]]) -> tuple[float, int]:
+    """The size and depth of an expression once it is written out."""
+    if node not in known:
+        parts = [_measure(arg, known) for arg in node.args]
+        copies = math.prod(len(variable.index) for variable in node.variables) if isinstance(node, Total) else 1
+        known[node] = 1 + copies * sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
+    return known[node]
+
+
+def _admissible(parameter: Parameter, value: Fraction | None) -> Interval:
+    """Positive and inside its range, unless the spec itself shows that the parameter can be negative."""
+    low, high = parameter.low, parameter.high
+    negative = (value is not None and value < 0) or (high is not None and high <= 0)
+    if low is None:
+        return Interval(None, high) if negative else Interval(POSITIVE.low, high)
+    return Interval(low, high)
