@@ -1,0 +1,3 @@
+from compartmental.cli.app import main
+
+main()

@@ -1,0 +1,100 @@
+"""The `compartmental` command."""
+
+import contextlib
+import io
+import os
+import pkgutil
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated, NoReturn
+
+import typer
+
+from compartmental import __version__
+from compartmental.cli import commands
+from compartmental.cli.options import BAD_INPUT
+from compartmental.diagnostics import ComputationError, SpecError, printable
+
+FAILED, INTERRUPTED, CLOSED_PIPE = 3, 130, 141
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"compartmental {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Analyse, simulate and compile compartmental models of epidemics.
+
+    Start with: compartmental analyze example:sir
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        # Piped output is UTF-8 in every locale, as files are; a terminal keeps its own encoding.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a draft file is removed
+    sys.exit(run(sys.argv[1:]))
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line, and give its exit status."""
+    try:
+        try:
+            build_app()(arguments, prog_name="compartmental")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as done:
+        # typer turns a closed pipe into status 1, which here means that a claim is refuted.
+        return CLOSED_PIPE if isinstance(done.__context__, BrokenPipeError) else int(done.code or 0)
+    except SpecError as problem:
+        print(problem, file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        _drop_output()
+        return CLOSED_PIPE
+    except OSError as problem:
+        _drop_output()
+        return _fail(str(problem.strerror or problem))
+    except ComputationError as problem:
+        return _fail(str(problem))
+    except MemoryError:
+        return _fail("out of memory")
+    except Exception as problem:
+        if os.environ.get("COMPARTMENTAL_DEBUG"):
+            raise
+        return _fail(f"a fault in compartmental itself ({problem!r}). COMPARTMENTAL_DEBUG=1 shows where.")
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return FAILED
+
+
+def _drop_output() -> None:
+    """Python would try again at exit to write what is still buffered, and complain."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,32 @@
+from typing import Annotated
+
+import typer
+
+from compartmental.algebra.budget import DEFAULT_SECONDS
+from compartmental.cli import options
+
+
+def command(
+    spec: options.Spec,
+    as_json: options.AsJson = False,
+    output: options.Report = None,
+    at: options.At = 0.0,
+    period: Annotated[
+        float | None, typer.Option(metavar="T", help="Give the R0 of a model forced with this period.")
+    ] = None,
+    proportions: options.Proportions = False,
+    budget: Annotated[float, typer.Option(metavar="SECONDS", help="Time for all symbolic steps.")] = DEFAULT_SECONDS,
+    plot: options.Plot = None,
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+) -> None:
+    """Derive R0, the equilibria and their stability, with proofs. --plot draws the sensitivity of R0."""
+    from compartmental.analysis.result import analyze
+
+    with options.errors_as_json(as_json):
+        options.check_formats(output, plot, as_json)
+        model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+        result = analyze(model, at=at, period=period, budget=budget)
+        options.warn(result.warnings[len(model.warnings) :])
+        options.present(result, output, as_json)
+        options.draw(result, plot)

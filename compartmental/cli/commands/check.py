@@ -1,0 +1,42 @@
+import sys
+from typing import Annotated
+
+import typer
+
+from compartmental.cli import options
+from compartmental.diagnostics import SpecError, printable
+
+CLAIM_REFUTED = 1
+
+
+def command(
+    specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="Specs or SBML files.")],
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+) -> None:
+    """Report errors and warnings, and prove or refute each claim."""
+    statuses = []
+    for spec in specs:
+        try:
+            statuses.append(_check(spec, settings, scenario))
+        except SpecError as problem:
+            print(problem, file=sys.stderr)
+            statuses.append(options.BAD_INPUT)
+    raise typer.Exit(max(statuses))
+
+
+def _check(spec: str, settings: list[str] | None, scenario: str | None) -> int:
+    from compartmental.analysis.result import analyze
+    from compartmental.report.analysis_proofs import claims_report
+    from compartmental.report.terminal import render
+
+    model = options.load_model(spec, settings, scenario)
+    result = analyze(model)
+    options.warn(result.warnings[len(model.warnings) :])
+    statuses = [verdict.status for verdict in result.claims]
+    if statuses:
+        sys.stdout.write(render(claims_report(result), options.terminal()))
+    counts = [f"{len(result.warnings)} warning{'s' * (len(result.warnings) != 1)}"] * bool(result.warnings)
+    counts += [f"{statuses.count(s)} {s}" for s in ("proved", "refuted", "undecided") if s in statuses]
+    print(printable(f"{spec}: {', '.join(counts) or 'ok'}"))
+    return CLAIM_REFUTED if "refuted" in statuses else 0

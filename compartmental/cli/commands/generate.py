@@ -1,0 +1,20 @@
+from typing import Annotated
+
+import typer
+
+from compartmental.cli import options
+
+
+def command(
+    spec: options.Spec,
+    target: Annotated[str | None, typer.Option(metavar="numpy|c", help="By default numpy, or c for a .c file.")] = None,
+    output: options.Output = None,
+    proportions: options.Proportions = False,
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+) -> None:
+    """Write stand-alone code for the right-hand side and the Jacobian."""
+    from compartmental.codegen.generate import generate
+
+    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions)
+    options.emit(generate(model, target or ("c" if output and output.suffix == ".c" else "numpy")), output)

@@ -1,0 +1,130 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from compartmental.cli import options
+from compartmental.files.csv_out import write_csv
+
+if TYPE_CHECKING:
+    from compartmental.model.model import Model
+
+
+def command(
+    spec: options.Spec,
+    until: Annotated[float, typer.Option(metavar="T", help="The end of the run.")],
+    points: options.Points = 101,
+    rtol: options.Rtol = 1e-8,
+    atol: options.Atol = 1e-10,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="lsoda (default), bdf, radau, rk45, dop853 or rk4; with --stochastic, exact (default) or tau.",
+        ),
+    ] = None,
+    step: Annotated[float | None, typer.Option(metavar="H", help="The fixed step of rk4.")] = None,
+    effective_r: Annotated[bool, typer.Option("--effective-r", help="Add the effective reproduction number.")] = False,
+    stochastic: Annotated[
+        bool, typer.Option("--stochastic", help="Simulate the jump process, and summarise the runs.")
+    ] = False,
+    runs: Annotated[int | None, typer.Option(metavar="N", help="Stochastic runs; 100 by default.")] = None,
+    each_run: Annotated[
+        bool, typer.Option("--each-run", help="Write every stochastic run, not their summary.")
+    ] = False,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    show: options.Show = None,
+    phase: Annotated[bool, typer.Option("--phase", help="Plot the two columns of --show against each other.")] = False,
+    compare: Annotated[
+        list[str] | None, typer.Option(metavar="SCENARIO|NAME=A,B", help="Run these too, and overlay them.")
+    ] = None,
+    proportions: options.Proportions = False,
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+) -> None:
+    """Integrate the model, and write a CSV with the columns t, compartments and outputs."""
+    options.check_formats(None, plot)
+    ensemble = {"--runs": runs, "--seed": seed, "--each-run": each_run, "--workers": workers, "--scheduler": scheduler}
+    single = {
+        "--step": step,
+        "--effective-r": effective_r,
+        "--phase": phase,
+        "--compare": compare,
+        "--proportions": proportions,
+    }
+    options.refuse(
+        single if stochastic else ensemble, "does not go with --stochastic" if stochastic else "needs --stochastic"
+    )
+    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+    if stochastic:
+        from compartmental.stochastic.simulate import simulate_stochastic
+
+        with options.cluster(scheduler) as client, options.progress_bar() as progress:
+            counts: dict[str, Any] = {
+                "points": points,
+                "runs": 100 if runs is None else runs,
+                "seed": seed,
+                "workers": workers,
+            }
+            result = simulate_stochastic(
+                model, until, method=method or "exact", client=client, progress=progress, **counts
+            )
+        options.draw(result, plot, show=options.names(show))
+        write_csv(output, *(result.each_run() if each_run else result.summary_table()))
+        return
+    from compartmental.simulation.simulate import simulate
+
+    solver: dict[str, Any] = {"points": points, "rtol": rtol, "atol": atol, "method": method or "lsoda", "step": step}
+    results = {
+        label: simulate(variant, until, **solver)
+        for label, variant in _variants(model, compare or [], scenario).items()
+    }
+    for run in results.values():
+        options.warn(run.warnings)
+    options.draw(
+        results if compare else results[""], plot, show=options.names(show), **({"phase": True} if phase else {})
+    )
+    _write(results, effective_r, output)
+
+
+def _variants(model: "Model", compare: list[str], scenario: str | None) -> dict[str, "Model"]:
+    variants = (
+        {} if compare and all("=" in item for item in compare) else {(scenario or "baseline") if compare else "": model}
+    )
+    for item in compare:
+        if "=" not in item:
+            variants[item] = model.with_scenario(item)
+            continue
+        name, values = options.split_setting(item, "--compare", "NAME=A,B")
+        variants |= {
+            f"{name} = {text}": model.with_values({name: options.number(text, f"--compare {name}")})
+            for text in values.split(",")
+        }
+    return variants
+
+
+def _write(results: dict[str, Any], effective_r: bool, output: Path | None) -> None:
+    import numpy as np
+
+    from compartmental.model.expressions import apart
+
+    tables = {
+        label: {"t": run.t} | {name if name != "t" else "`t`": run[name] for name in run}
+        for label, run in results.items()
+    }
+    if effective_r:
+        from compartmental.analysis.effective import effective_reproduction_number
+
+        for label, run in results.items():
+            tables[label][apart("R_effective", tables[label])] = effective_reproduction_number(run)
+    lead = [] if "" in tables else ["scenario"]
+    rows = (
+        [*[label] * len(lead), *row.tolist()]
+        for label, table in tables.items()
+        for row in np.array(list(table.values())).T
+    )
+    write_csv(output, [*lead, *next(iter(tables.values()))], rows)

@@ -1,0 +1,197 @@
+"""The arguments that commands share, and what is done with them."""
+
+import json
+import os
+import re
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from compartmental import resources
+from compartmental.diagnostics import Diagnostic, SpecError, error
+from compartmental.files.output import check_output, write_text
+from compartmental.optional import optional
+from compartmental.report.formats import PICTURES, REPORTS, Terminal, check_suffix
+
+if TYPE_CHECKING:
+    from compartmental.model.model import Model
+
+BAD_INPUT = 2
+Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .cmp spec, an SBML file, or example:NAME.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or initial value.")
+]
+ScenarioName = Annotated[str | None, typer.Option("--scenario", metavar="NAME", help="Use a scenario of the spec.")]
+Proportions = Annotated[bool, typer.Option("--proportions", help="Use the exact system for the fractions.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+MaybePath = Path | None
+Report = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a .html, .tex, .md, .txt or .json report.")
+]
+At = Annotated[float, typer.Option("--at", metavar="T", help="The time at which rates are frozen.")]
+Points = Annotated[int, typer.Option("--points", metavar="N", help="Evenly spaced output times.")]
+Rtol = Annotated[float, typer.Option("--rtol", metavar="X", help="Relative tolerance.")]
+Atol = Annotated[float, typer.Option("--atol", metavar="X", help="Absolute tolerance.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="K", help="Makes the random draws repeatable.")]
+Workers = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads; by default one for each core.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Show = Annotated[
+    list[str] | None, typer.Option("--show", metavar="NAME,...", help="The compartments or outputs to show.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")]
+
+
+def load_model(
+    spec: str,
+    settings: list[str] | None = None,
+    scenario: str | None = None,
+    *,
+    outputs: Iterable[Path | None] = (),
+    proportions: bool = False,
+) -> "Model":
+    """The model with its scenario and settings. Prints its warnings, and refuses `outputs` that cannot be written."""
+    from compartmental.loading import load
+
+    model = load(resources.example(spec.removeprefix("example:")) if spec.startswith("example:") else spec)
+    paths = [path for path in outputs if path is not None]
+    for path in paths:
+        check_output(path, model.files)
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise error("bad-option", "two outputs have the same path", hint="Give each its own file.")
+    warn(model.warnings)
+    model = configured(model, settings, scenario)
+    if proportions:
+        from compartmental.analysis.proportions import proportions as in_proportions
+
+        return in_proportions(model)
+    return model
+
+
+def configured(model: "Model", settings: list[str] | None, scenario: str | None) -> "Model":
+    model = model.with_scenario(scenario) if scenario else model
+    pairs = (split_setting(setting, "--set", "NAME=VALUE") for setting in settings or ())
+    return model.with_values({name: number(value, f"--set {name}") for name, value in pairs}) if settings else model
+
+
+def split_setting(text: str, option: str, form: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise error("bad-option", f"`{option} {text}` is not of the form {form}", hint=f"Write {option} {form}.")
+    return name.strip(), value.strip()
+
+
+def number(text: str, what: str) -> Fraction:
+    """A number as a spec would write it, such as 0.25 or 1/70."""
+    from compartmental.language.build import constant
+
+    return constant(text, what)
+
+
+def names(lists: list[str] | None) -> list[str] | None:
+    """From `--show S,I --show "C[a,b]"`."""
+    return lists and [name.strip() for text in lists for name in re.split(r",(?![^\[]*\])", text)]
+
+
+def refuse(given: Mapping[str, Any], why: str) -> None:
+    """An option that would have no effect is an error, never ignored."""
+    for option, value in given.items():
+        if value is not None and value is not False:
+            raise error("bad-option", f"{option} {why}")
+
+
+def check_formats(report: Path | None, plot: Path | None, as_json: bool = False) -> None:
+    if report is not None and not as_json:
+        check_suffix(report, (*REPORTS, ".json"))
+    if plot is not None:
+        check_suffix(plot, PICTURES)
+
+
+def terminal() -> Terminal:
+    is_terminal = sys.stdout.isatty()
+    colour = is_terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    width = min(shutil.get_terminal_size().columns, 100) if is_terminal else 80
+    return Terminal(max(width, 40), colour, "utf" in (sys.stdout.encoding or "").lower())
+
+
+def present(result: Any, output: Path | None, as_json: bool) -> None:
+    """A result as JSON, as a report in the file's format, or in the terminal."""
+    if as_json or (output and output.suffix.lower() == ".json"):
+        emit(json_text(result.to_dict()), output)
+        return
+    from compartmental import display
+
+    if output:
+        display.save_report(result, output)
+    else:
+        sys.stdout.write(display.text(result, terminal()))
+
+
+def draw(result: Any, path: Path | None, **choices: Any) -> None:
+    if path is not None:
+        from compartmental import display
+
+        display.plot(result, path, **{name: choice for name, choice in choices.items() if choice is not None})
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        client = optional("distributed").Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as problem:
+        if isinstance(problem, SpecError):
+            raise
+        raise error(
+            "bad-option", f"no Dask scheduler answers at `{address}`", hint="Start one with `dask scheduler`."
+        ) from None
+    with client:
+        yield client
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """On standard error, and only on a terminal."""
+
+    def show(done: int, total: int) -> None:
+        print(f"\r[{'#' * (30 * done // total):30}] {done:,} of {total:,} runs", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show if sys.stderr.isatty() else None
+    finally:
+        print("\r" + " " * 70 + "\r" if sys.stderr.isatty() else "", end="", file=sys.stderr)
+
+
+def warn(warnings: Iterable[Diagnostic]) -> None:
+    for warning in warnings:
+        print(warning, file=sys.stderr)
+
+
+def emit(text: str, output: Path | None) -> None:
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        write_text(output, text)
+
+
+def json_text(data: object) -> str:
+    return json.dumps(data, indent=2, allow_nan=False) + "\n"
+
+
+@contextmanager
+def errors_as_json(wanted: bool) -> Iterator[None]:
+    """With --json, bad input is reported on standard output too."""
+    try:
+        yield
+    except SpecError as problem:
+        if wanted:
+            sys.stdout.write(json_text({"schema": 1, "errors": [found.to_dict() for found in problem.diagnostics]}))
+        raise

@@ -1,0 +1,86 @@
+"""Any result as a report or a plot."""
+
+import os
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from compartmental.diagnostics import error
+from compartmental.files.output import write_text
+from compartmental.report import html, latex, markdown, terminal
+from compartmental.report.document import Document
+from compartmental.report.formats import REPORTS, Terminal, check_suffix
+
+_RENDERERS = {
+    "html": html.render,
+    "tex": latex.render,
+    "md": markdown.render,
+    "txt": lambda document: terminal.render(document, Terminal()),
+}
+# By the name of a result's class, so that only the modules which that result needs are imported.
+_REPORTS = {
+    "Model": "model_report.model_report",
+    "Analysis": "analysis_report.analysis_report",
+    "Bifurcation": "analysis_report.bifurcation_report",
+    "StochasticAnalysis": "stochastic_report.stochastic_report",
+}
+_PLOTS = {
+    "Trajectory": "plots.trajectory",
+    "Analysis": "plots.sensitivity",
+    "Bifurcation": "plots.bifurcation_diagram",
+    "Sweep": "ensemble_plots.sweep",
+    "Indices": "ensemble_plots.tornado",
+    "Ensemble": "ensemble_plots.ensemble",
+}
+
+
+def render(result: Any, format: str = "txt") -> str:
+    """The report of a model, an analysis, a bifurcation diagram or a stochastic analysis, as html, tex, md or txt."""
+    if format not in _RENDERERS:
+        raise error("bad-option", f"there is no format `{format}`", hint=f"The formats are {', '.join(_RENDERERS)}.")
+    return _RENDERERS[format](document(result))
+
+
+def plot(
+    result: Any, path: str | os.PathLike[str] | None = None, *, show: Sequence[str] | None = None, phase: bool = False
+) -> Any:
+    """A matplotlib figure of a result, saved if there is a path. A mapping from labels to trajectories is overlaid.
+
+    `show` names what is drawn. With `phase`, two of a trajectory's columns are drawn against each other.
+    """
+    from compartmental.report import figures, plots
+
+    with figures.style():
+        if phase:
+            figure = plots.phase_portrait(result if isinstance(result, Mapping) else {"": result}, show)
+        else:
+            figure = (plots.overlay if isinstance(result, Mapping) and result else _find(_PLOTS, result, "plot"))(
+                result, show
+            )
+    if path is not None:
+        figures.save(figure, path)
+    return figure
+
+
+def document(result: Any) -> Document:
+    return _find(_REPORTS, result, "report")(result)
+
+
+def text(result: Any, screen: Terminal) -> str:
+    return terminal.render(document(result), screen)
+
+
+def fragment(result: Any) -> str:
+    return html.fragment(document(result))
+
+
+def save_report(result: Any, path: Path) -> None:
+    write_text(path, render(result, check_suffix(path, REPORTS)[1:]))
+
+
+def _find(table: Mapping[str, str], result: Any, what: str) -> Any:
+    if type(result).__name__ not in table:
+        raise TypeError(f"there is no {what} of a {type(result).__name__}, only of: {', '.join(table)}")
+    module, function = table[type(result).__name__].split(".")
+    return getattr(import_module(f"compartmental.report.{module}"), function)

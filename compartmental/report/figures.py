@@ -1,0 +1,112 @@
+"""What all plots share: colours that colour-blind readers can tell apart, plain-text labels, and saving."""
+
+import io
+import itertools
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from compartmental.diagnostics import error, printable, suggestion
+from compartmental.files.output import replacing
+from compartmental.model.model import Model
+from compartmental.report.formats import PICTURES, check_suffix
+from compartmental.report.notation import Notation
+
+# Okabe and Ito's palette, without its yellow, which is faint on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", ":", "-.")
+_STYLE: Any = {
+    "text.parse_math": False,  # a dollar sign in a title is a dollar sign
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.titlesize": "medium",
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "compartmental",
+}
+
+
+class Plot(Figure):
+    """A matplotlib figure that shows in a notebook without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return svg(self)
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        yield
+
+
+def panels(count: int = 1, height: float = 3.6) -> tuple[Figure, list[Any]]:
+    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    figure = Plot(
+        figsize=(6.8 if columns == 1 else 7.8, height if count == 1 else 0.6 + 2.3 * rows), layout="constrained"
+    )
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def line_styles() -> Iterator[dict[str, str]]:
+    return itertools.cycle({"color": colour, "linestyle": dash} for dash in _DASHES for colour in COLOURS)
+
+
+def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    figure.legend(handles, [label(text) for text in labels], loc="outside right center", ncols=1 + len(labels) // 19)
+
+
+def label(text: str, most: int = 70) -> str:
+    text = printable(text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def name_label(model: Model, name: str) -> str:
+    return label(Notation(model.order).unicode(name), 40)
+
+
+def time_label(model: Model) -> str:
+    return label(f"time ({model.time_unit})") if model.time_unit else "time"
+
+
+def chosen(known: Sequence[str], show: Sequence[str] | None, default: Sequence[str]) -> list[str]:
+    """Columns, or families of them."""
+    families = {name.partition("[")[0] for name in known}
+    names = [name.replace(", ", ",") for name in ([show] if isinstance(show, str) else show or default)]
+    for name in names:
+        if name not in known and name not in families:
+            raise error(
+                "unknown-name",
+                f"there is no `{name}` to show",
+                hint=suggestion(name, known) or "Name a compartment or an output.",
+            )
+    return names
+
+
+def members(known: Sequence[str], name: str) -> list[str]:
+    return [name] if name in known else [other for other in known if other.startswith(f"{name}[")]
+
+
+def svg(figure: Figure) -> str:
+    buffer = io.StringIO()
+    with style():
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    kind = check_suffix(Path(path), PICTURES)[1:]
+    with replacing(path) as file, style():
+        figure.savefig(
+            file, format=kind, dpi=150, metadata={"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+        )
