@@ -18,7 +18,8 @@ from compartmental.model.records import Domain
 NUDGE = 1e-12  # relative: the next jump is sought from this far past the last, and rates are taken this far from one
 
 
-def next_jump(program: Program) -> Block:
+def next_jump(program: Program, *, steady_state: bool = False) -> Block:
+    """With `steady_state`, the compartments count as constant, as they are between two jumps of a stochastic run."""
     model = program.model
     roots = [*(flow.rate for flow in model.flows), *(e.condition for e in model.events if e.condition is not None)]
     needed = model.needed(*roots)
@@ -26,7 +27,7 @@ def next_jump(program: Program) -> Block:
     timed = model.dependents(
         {n for n, let in model.definitions.items() if uses_time(let.expression)} | {s.name for s in inputs}
     )
-    of_state = model.dependents({compartment.name for compartment in model.compartments})
+    of_state = set() if steady_state else model.dependents({compartment.name for compartment in model.compartments})
     everything = sympy.Tuple(*roots, *(let.expression for name, let in model.definitions.items() if name in needed))
     switches = [
         switch

@@ -105,6 +105,12 @@ class LoopPrinter(Printer):
         self._loops = outer
 
     @contextmanager
+    def nested(self, opening: str) -> Iterator[None]:
+        self._open(opening)
+        yield
+        self._depth -= 1
+
+    @contextmanager
     def bound(self, names: Mapping[LoopVariable, str]) -> Iterator[None]:
         """With loop variables that some other code has set."""
         outer, self._loops = self._loops, {**self._loops, **names}

@@ -6,7 +6,7 @@ Names made here have a colon in them, so they cannot collide with a spec's. Prin
 import functools
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -29,7 +29,7 @@ from compartmental.model.expressions import (
 )
 from compartmental.model.gather import collected, gathered
 from compartmental.model.model import Model
-from compartmental.model.records import ONCE, Domain, Family, Flow, Let
+from compartmental.model.records import ONCE, Assignment, Domain, Family, Flow, Let
 
 _MOST_ENTRIES = 4000  # of a Jacobian that is written entry by entry
 
@@ -238,24 +238,17 @@ class Program:
         parts = (part for event in self.model.events for part in (event.time, event.period))
         return self.block([Write("out", sympy.Integer(k), part) for k, part in enumerate(parts) if part is not None])
 
-    def effects(self) -> list[Block]:
-        """For each event, its writes to copies of the state and the parameters."""
+    def effects(self, moved: Mapping[str, int] | None = None) -> list[Block]:
+        """For each event, its writes to copies of the state and the parameters, which may be `moved` to other starts."""
         states = {compartment.name for compartment in self.model.compartments}
-        return [
-            self.block(
-                [
-                    Write(
-                        "new_y" if a.place.name in states else "new_p",
-                        self.position(a.place),
-                        a.expression,
-                        a.domain,
-                        label=a.place.name,
-                    )
-                    for a in event.assignments
-                ]
-            )
-            for event in self.model.events
-        ]
+
+        def write(assignment: Assignment) -> Write:
+            name = assignment.place.name
+            position = self.position(assignment.place, (moved or {}).get(name))
+            array = "new_y" if name in states else "new_p"
+            return Write(array, position, assignment.expression, assignment.domain, label=name)
+
+        return [self.block([write(assignment) for assignment in event.assignments]) for event in self.model.events]
 
     def _rate(self, flow: Flow) -> Expr:
         """A rate that several equations use is computed once, under the flow's name."""

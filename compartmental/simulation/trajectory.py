@@ -1,12 +1,12 @@
 """The result of a run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from compartmental.diagnostics import Diagnostic, suggestion
+from compartmental.diagnostics import Diagnostic, error, suggestion
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 from compartmental.optional import optional
@@ -25,6 +25,19 @@ def column(model: Model, columns: Mapping[str, Array], name: str) -> Array:
 
 def column_names(model: Model) -> list[str]:
     return [*model.state_names, *(name for output in model.outputs for name in output.elements)]
+
+
+def chosen_columns(model: Model, wanted: Sequence[str] | None) -> list[str]:
+    """The elements of the named compartments and outputs; all of them if none is named."""
+    known = column_names(model)
+    chosen = []
+    for name in known if wanted is None else [wanted] if isinstance(wanted, str) else wanted:
+        key = name.replace(", ", ",")
+        found = [key] if wanted is None or key in known else [own for own in known if own.startswith(f"{key}[")]
+        if not found:
+            raise error("unknown-name", f"`{name}` is no compartment or output", hint=suggestion(name, known))
+        chosen += found
+    return list(dict.fromkeys(chosen))
 
 
 @dataclass(frozen=True, eq=False)

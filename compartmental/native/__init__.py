@@ -1,0 +1,1 @@
+"""Machine code by numba: vector types, a cache on disk, and running chunks on threads or on Dask."""

@@ -1,0 +1,72 @@
+"""Writes the result at the output times."""
+
+from typing import Any
+
+from compartmental.native.lanes import bits, fmin, load, load_burst, lowest, shifted, store, store_burst
+from compartmental.native.runtime import kernel
+from compartmental.native.sizes import BURST, LANES
+from compartmental.sweeps.kernels import state as s
+from compartmental.sweeps.kernels.state import Job, below, evaluate, interpolate
+
+
+@kernel
+def record(job: Job, lanes: int) -> None:
+    """Write the state in `point` as these lanes' next output."""
+    if job.outputs:
+        evaluate(job, job.outputs, fmin(load(job.clock, s.DUE), 1e300), job.point, below(job.point, job.n), job.point)
+    while lanes:
+        lane, lanes = lowest(lanes), lanes & (lanes - 1)
+        point = int(job.clock[s.POINT * LANES + lane])
+        place = int(job.clock[s.RUN * LANES + lane]) * job.points + point
+        for column in range(job.columns):
+            job.result[column * job.stride + place] = job.point[int(job.sources[column]) * LANES + lane]
+        job.clock[s.POINT * LANES + lane], job.clock[s.DUE * LANES + lane] = point + 1, job.times[point + 1]
+
+
+@kernel
+def record_step(job: Job, terms: int, inverse: Any, limit: Any) -> None:
+    """Interpolate the outputs that are due before `limit`. `inverse` is one over the step size."""
+    if job.outputs:
+        while bits(load(job.clock, s.DUE) < limit):
+            interpolate(job, terms, (load(job.clock, s.DUE) - load(job.clock, s.T)) * inverse, job.point)
+            record(job, bits(load(job.clock, s.DUE) < limit))
+        return
+    # Lanes differ in how many outputs a step covers, so with no function to call it pays to go along time instead.
+    store(job.clock, s.FLAGS, inverse)
+    store(job.clock, s.JUMP, limit)
+    lanes = bits(load(job.clock, s.DUE) < limit)
+    while lanes:
+        _record_lane(job, terms, lowest(lanes))
+        lanes &= lanes - 1
+
+
+@kernel
+def _record_lane(job: Job, terms: int, lane: int) -> None:
+    clock = shifted(job.clock, lane)
+    t, inverse, limit = clock[s.T * LANES], clock[s.FLAGS * LANES], clock[s.JUMP * LANES]
+    point, row = int(clock[s.POINT * LANES]), shifted(job.result, int(clock[s.RUN * LANES]) * job.points)
+    while job.times[point] < limit:
+        if point + BURST <= job.points:
+            # What is written past the step's end is written again later.
+            times = load_burst(shifted(job.times, point))
+            for column in range(job.columns):
+                store_burst(
+                    shifted(row, column * job.stride + point), _at(job, terms, lane, column, (times - t) * inverse)
+                )
+            point += lowest(~bits(times < limit))
+        else:
+            for column in range(job.columns):
+                row[column * job.stride + point] = _at(job, terms, lane, column, (job.times[point] - t) * inverse)
+            point += 1
+    clock[s.POINT * LANES], clock[s.DUE * LANES] = point, job.times[point]
+
+
+@kernel
+def _at(job: Job, terms: int, lane: int, column: int, fraction: Any) -> Any:
+    """As `interpolate`, for one column of one lane. The number of terms is odd."""
+    i = int(job.sources[column])
+    dense, rest = shifted(job.dense, i * terms * LANES + lane), 1.0 - fraction
+    value = fraction * dense[(terms - 1) * LANES]
+    for k in range(terms - 2, 0, -2):
+        value = fraction * (dense[(k - 1) * LANES] + rest * (dense[k * LANES] + value))
+    return job.y[i * LANES + lane] + value

@@ -1,0 +1,82 @@
+"""R0 for each of many parameter sets."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+from sympy import Expr
+
+from compartmental.algebra.budget import Budget
+from compartmental.analysis.in_time import matrices_along
+from compartmental.analysis.study import Study
+from compartmental.model.evaluate import Array, Evaluator
+from compartmental.model.model import Model
+
+
+def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
+    """NaN where there is no disease-free state or R0 is undefined. Time is frozen at 0, before any event."""
+    count = len(next(iter(values.values())))
+    usable = np.logical_and.reduce([np.isfinite(own) for own in values.values()])
+    radii = np.full(count, np.nan)
+    if not usable.any():
+        return radii
+    typical = {name: float(np.median(own[usable])) for name, own in values.items()}
+    study = Study(
+        model.with_values(typical),
+        Fraction(0),
+        Budget(np.inf),
+        keep=frozenset(name.partition("[")[0] for name in values),
+    )
+    if not study.problem.structure.new.any() or study.problem.structure.imported.any():
+        return radii
+    candidates = study.states.candidates[0]
+    if candidates is not None and len(candidates) <= 1:
+        for part in np.array_split(
+            np.flatnonzero(usable), 1 + count * (study.problem.numeric.size**2 + 64) // 4_000_000
+        ):
+            radii[part] = (
+                _at_once(study, {name: own[part] for name, own in values.items()}) if study.given.found else np.nan
+            )
+        if study.given.found or not candidates:
+            return radii
+    for run in np.flatnonzero(usable):
+        r0 = study.at({name: Fraction(own[run]) for name, own in values.items()}).r0
+        radii[run] = np.nan if r0 is None else r0
+    return radii
+
+
+def _at_once(study: Study, values: Mapping[str, Array]) -> Array:
+    """From the formulas of the one disease-free state."""
+    problem, made, count = study.problem, study.r0.matrices, len(next(iter(values.values())))
+    given = dict(zip(problem.model.parameter_names, problem.given.vector[:, None], strict=True))
+    evaluator = Evaluator({}, {**given, **values})
+
+    def evaluate(expressions: list[Expr]) -> Array:
+        return np.array(
+            [np.broadcast_to(evaluator.value(problem.names.written_out(own)), count) for own in expressions]
+        )
+
+    with np.errstate(all="ignore"):
+        state = evaluate(study.given.found.formula or [])
+        if made is not None and study.r0.formula is not None:
+            signed = [
+                *(e for row in made.F for e in row),
+                *(e if i == j else -e for i, row in enumerate(made.V) for j, e in enumerate(row)),
+            ]
+            checks = evaluate(
+                [study.r0.formula, *dict.fromkeys([*signed, *(stay for row in made.stays for stay in row)])]
+            )
+            radii = np.where((checks >= 0).all(axis=0), checks[0], np.nan)
+        else:
+            p = np.array([np.broadcast_to(own, count) for own in {**given, **values}.values()])
+            radii = _radii(*matrices_along(problem.numeric, problem.structure, np.zeros(count), state, p))
+    return np.where((state >= 0).all(axis=0) & np.isfinite(radii), radii, np.nan)
+
+
+def _radii(F: Array, V: Array) -> Array:
+    radii, usable = np.full(len(F), np.nan), np.isfinite(F + V).all(axis=(1, 2))
+    usable[usable] = np.linalg.slogdet(V[usable])[0] > 0
+    inverse = np.linalg.inv(V[usable])
+    positive = (inverse.sum(axis=2) > 0).all(axis=1) & (F[usable] >= 0).all(axis=(1, 2))
+    radii[usable] = np.where(positive, np.abs(np.linalg.eigvals(F[usable] @ inverse)).max(axis=1, initial=0), np.nan)
+    return radii

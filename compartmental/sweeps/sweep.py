@@ -1,0 +1,175 @@
+"""Many deterministic runs at once."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from compartmental import limits
+from compartmental.diagnostics import error
+from compartmental.model.evaluate import Array
+from compartmental.model.expressions import symbol
+from compartmental.model.model import Model
+from compartmental.model.records import Compartment, Parameter
+from compartmental.model.values import locate
+from compartmental.native.parallel import Progress, in_order, worker_count
+from compartmental.simulation import grid
+from compartmental.simulation.trajectory import chosen_columns
+from compartmental.sweeps.engine import REASONS, Plan, solve
+from compartmental.sweeps.quantiles import CAPACITY, Quantiles
+from compartmental.sweeps.result import MEASURES, Sweep, summarise
+
+Keep = Literal["trajectories", "summaries", "bands"]
+_CHUNK_RUNS, _CHUNK_NUMBERS = 2048, 2_000_000
+
+
+def sweep(
+    model: Model,
+    values: Mapping[str, Any],
+    until: float | None = None,
+    *,
+    points: int = 101,
+    rtol: float = 1e-8,
+    atol: float = 1e-10,
+    keep: Keep = "trajectories",
+    columns: Sequence[str] | None = None,
+    quantiles: Sequence[float] = (0.025, 0.25, 0.5, 0.75, 0.975),
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """One run for each position in the arrays of `values`, which name parameters or initial values.
+
+    Without `until` nothing is integrated, and only R0 can be read. Summaries are always there; `keep` says whether
+    trajectories or quantile bands are too. `client` is a `distributed.Client`. Results do not depend on it or on `workers`.
+    """
+    given = _arrays(values)
+    prepared, parameters = _as_parameters(model, given)
+    prepared.require_values(besides=frozenset(parameters))
+    if keep not in ("trajectories", "summaries", "bands"):
+        raise error("bad-option", f"there is no `{keep}` to keep", hint="Keep trajectories, summaries or bands.")
+    if not len(quantiles) or not all(0 <= q <= 1 for q in quantiles):
+        raise error("bad-option", "quantiles must lie from 0 to 1", hint="Write 0.025 for 2.5%.")
+    shown = values if type(values).__name__ == "Design" else given
+    empty = Sweep(
+        model, shown, np.zeros(0), (), {}, tuple(map(float, quantiles)), (prepared, parameters), None, None, None
+    )
+    if until is None:
+        return empty
+    times, names = grid.output_times(until, points), tuple(chosen_columns(model, columns))
+    plan = Plan(prepared, tuple(parameters), names, times, grid.positive(rtol, "rtol"), grid.positive(atol, "atol"))
+    return _integrated(
+        replace(empty, t=times, columns=names),
+        plan,
+        list(parameters.values()),
+        keep,
+        worker_count(workers),
+        client,
+        progress,
+    )
+
+
+def _integrated(
+    result: Sweep, plan: Plan, values: list[Array], keep: Keep, workers: int, client: Any, progress: Progress | None
+) -> Sweep:
+    count, width, points = len(result), len(plan.columns), len(plan.times)
+    stored = {
+        "trajectories": count * points,
+        "summaries": max(count * len(MEASURES), points),
+        "bands": max(count * len(MEASURES), min(count, 3 * CAPACITY) * points),
+    }
+    grid.check_storage(width * stored[keep], "Keep summaries, or ask for fewer columns, points or runs.")
+    trajectories = np.empty((width, count, points)) if keep == "trajectories" else None
+    summaries = None if keep == "trajectories" else np.empty((width, len(MEASURES), count))
+    bands, failures = Quantiles((width, points)), {}
+    largest = _CHUNK_NUMBERS // max(width * points, sum(p.size for p in plan.model.parameters))
+    size = max(
+        1,
+        min(
+            _CHUNK_RUNS,
+            max(largest, 32 * (width * points < 10**6)),
+            math.ceil(count / (workers if client is None else 16)),
+        ),
+    )
+    parts = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    direct = trajectories if client is None else None  # threads write straight into the result
+    chunks = (
+        (plan, np.array([own[part] for own in values]), None if direct is None else direct[:, part], keep)
+        for part in parts
+    )
+    with contextlib.closing(in_order(_chunk, chunks, workers, client)) as results:
+        for part, (solved, measures, status) in zip(parts, results, strict=True):
+            failures |= {
+                part.start + int(i): f"at t = {status[i, 1]:.6g}, {REASONS[int(status[i, 0])]}"
+                for i in np.flatnonzero(status[:, 0])
+            }
+            if summaries is not None:
+                summaries[..., part] = measures
+            if keep == "bands":
+                bands.add(solved[:, status[:, 0] == 0].transpose(0, 2, 1))
+            elif trajectories is not None and direct is None:
+                trajectories[:, part] = solved
+            if progress:
+                progress(part.stop, count)
+    return replace(
+        result,
+        failures=failures,
+        _trajectories=trajectories,
+        _summaries=summaries,
+        _bands=bands.at(result.quantiles) if keep == "bands" else None,
+    )
+
+
+def _chunk(
+    plan: Plan, values: Array, out: Array | None, keep: Keep, cancelled: Array
+) -> tuple[Any, Array | None, Array]:
+    solved, status = solve(plan, values, out, cancelled)
+    return (
+        None if keep == "summaries" else solved,
+        None if keep == "trajectories" else summarise(solved, plan.times),
+        status,
+    )
+
+
+def _arrays(values: Mapping[str, Any]) -> dict[str, Array]:
+    try:
+        arrays = {str(name): np.atleast_1d(np.asarray(own, float)) for name, own in values.items()}
+    except (TypeError, ValueError):
+        raise error(
+            "bad-option", "the values to sweep must be arrays of numbers", hint="`design` makes them from ranges."
+        ) from None
+    lengths = {len(own) for own in arrays.values()} - {1} or {1}
+    if not arrays or len(lengths) > 1 or 0 in lengths or any(own.ndim > 1 for own in arrays.values()):
+        shapes = ", ".join(f"{name}: {own.shape}" for name, own in arrays.items()) or "there are none"
+        raise error(
+            "wrong-shape",
+            f"the arrays to sweep must be flat and equally long ({shapes})",
+            hint="They are paired. For a grid, use `design`.",
+        )
+    count = grid.whole_number(lengths.pop(), "runs", 1, limits.RUNS)
+    return {name: np.broadcast_to(own, count) for name, own in arrays.items()}
+
+
+def _as_parameters(model: Model, values: Mapping[str, Array]) -> tuple[Model, dict[str, Array]]:
+    """By element, with each initial value that varies made a parameter. A family's name sets all its elements."""
+    families, parameters, initial = {f.name: f for f in (*model.compartments, *model.parameters)}, {}, {}
+    for key, own in values.items():
+        family, position = locate(families, key)
+        if (
+            isinstance(family, Parameter)
+            and (family.low is not None or family.high is not None)
+            and np.isfinite(own).any()
+        ):
+            for end in (np.min, np.max):
+                model.with_values({key: float(end(own[np.isfinite(own)]))})
+        for name in family.elements if position is None else [family.elements[position]]:
+            if isinstance(family, Compartment):
+                initial[name] = symbol(f"initial:{model.state_names.index(name)}")
+            parameters[initial[name].name if name in initial else name] = own
+    if not initial:
+        return model, parameters
+    added = tuple(Parameter(own.name, (None,)) for own in initial.values())
+    return replace(model, parameters=model.parameters + added).with_values(initial), parameters
