@@ -40,6 +40,7 @@ CATALOGUE = {
     "outflow-from-empty": Kind("warning", "A flow goes on when its source is empty.", "Add `per capita` to a rate per individual."),
     "double-counted-source": Kind("warning", "A `per capita` rate already has its source as a factor.", "Drop the factor or `per capita`."),
     "unused-name": Kind("warning", "A name is declared and never used.", "Use it or remove it."),
+    "ignored-construct": Kind("warning", "Part of an SBML file has no effect here.", "It does not change the equations."),
     "negative-state": Kind("warning", "A compartment goes below zero in a run.", "Check the flows that leave it."),
     "time-dependent": Kind("warning", "The analysis freezes time and ignores events.", "Choose the time with --at, or give --period."),
     "no-disease-free-state": Kind("warning", "No equilibrium is free of infection, so there is no R0.", "State one with `disease_free`, or try --proportions."),

@@ -12,6 +12,7 @@ from sympy import Expr
 
 from compartmental import limits
 from compartmental.diagnostics import Span, error
+from compartmental.files.tables import read_array, read_labels, read_series
 from compartmental.language import numbers
 from compartmental.language.lower import Scope
 from compartmental.language.names import Names
@@ -35,8 +36,6 @@ class Declarations:
         if statement.data == "index_range":
             labels = tuple(map(str, self._range(*parts)))
         elif statement.data == "index_table":
-            from compartmental.files.tables import read_labels
-
             labels = read_labels(self._path(parts[0]), name_of(token))
         else:
             labels = tuple(string_of(part) if part.type == "STRING" else name_of(part) for part in parts)
@@ -96,17 +95,27 @@ class Declarations:
         return parameter
 
     def input(self, statement: Node) -> Input:
-        from compartmental.files.tables import read_series
-
         token, table, method, text = statement.children
         if method not in ("linear", "step"):
-            message = "an input needs `linear` or `step` after its file"
+            message = "an input needs `linear` or `step` after its table"
             raise self.source.error("syntax", message, method or table, "`step` holds each value until the next.")
-        times, values = read_series(self._path(table), name_of(token))
+        times, values = self._rows(table) if is_tree(table, "array") else read_series(self._path(table), name_of(token))
         description, span = string_of(text), self.source.span(token)
         return Input(
             name_of(token), times, values, "step" if method == "step" else "linear", description=description, span=span
         )
+
+    def _rows(self, table: Node) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...]]:
+        """Of an input that is written in place, as [[time, value], ...]."""
+        pair, span = [Index("a row of an input", ("time", "value"))], self.source.span(table)
+        times, values = zip(
+            *([_constant(item, span) for item in self._listed(row, pair)] for row in table.children), strict=True
+        )
+        if any(float(earlier) >= float(later) for earlier, later in itertools.pairwise(times)):
+            raise self.source.error(
+                "bad-table", "the times of an input must rise", table, "Put the rows in order of time."
+            )
+        return times, values
 
     def _range(self, first: Token, last: Token) -> range:
         if not all(end.isascii() and end.isdigit() for end in (first, last)):
@@ -146,8 +155,6 @@ class Declarations:
     ) -> list[Expr | Fraction]:
         axes = [variable.index for variable in variables]
         if is_tree(node, "table"):
-            from compartmental.files.tables import read_array
-
             return list(read_array(self._path(node), [(axis.name, axis.labels) for axis in axes], name_of(token)))
         if is_tree(node, "array"):
             return list(self._listed(node, axes))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import sympy
-from lark import Token
+from lark import Token, Tree
 from sympy import Basic, Expr
 
 from compartmental import limits
@@ -51,7 +51,7 @@ class Scope:
         *headers, test = loops.children
         own: dict[str, LoopVariable] = {}
         for token, index in (header.children for header in headers):
-            if (name := name_of(token)) in own or name in self.variables or token == "t":
+            if (name := name_of(token)) in own or (name in self.variables and name[0] != "_") or token == "t":
                 raise self._error("duplicate-name", f"`{name}` is already in use here", token, "Choose another letter.")
             own[name] = LoopVariable(name, self.names.index(index))
         inner = replace(self, variables={**self.variables, **own})
@@ -210,19 +210,21 @@ class Scope:
         return numbers.checked(sympy.Add(*self._numbers(terms)))
 
     def _product(self, *factors: Node) -> Expr:
-        values, coefficient = self._numbers(factors), sympy.S.One
+        """As one flat product. Built in pairs, sympy would multiply a sign or a number into a bracket."""
+        flat = [part for factor in factors for part in _flattened(factor, 1)]
+        parts = self._numbers(tuple(node for node, _ in flat if node is not None))
+        powers = [power for node, power in flat if node is not None]
+        values = [numbers.checked(part**power) for part, power in zip(parts, powers, strict=True)]
+        coefficient = sympy.S.NegativeOne ** (len(flat) - len(parts))
         for value in values:
             if value.is_Rational:
                 coefficient = numbers.checked(coefficient * value)
         return numbers.checked(sympy.Mul(coefficient, *(value for value in values if not value.is_Rational)))
 
     def _minus(self, operand: Node) -> Expr:
-        return -self.number(operand)
+        return self._product(Tree("minus", [operand]))
 
     _subtrahend = _minus
-
-    def _divisor(self, operand: Node) -> Expr:
-        return numbers.checked(self.number(operand) ** -1)
 
     def _power(self, base: Node, exponent: Node) -> Expr:
         return numbers.power(*self._numbers((base, exponent)))
@@ -312,6 +314,15 @@ class Scope:
         known = [*FUNCTIONS, *_OTHER_FUNCTIONS]
         hint = suggestion(name, known) or f"The functions are {', '.join(known)}."
         return self._error("unknown-name", f"there is no function `{name}`", token, hint)
+
+
+def _flattened(node: Node, power: int) -> list[tuple[Node, int]]:
+    """The factors of a product, each with the power 1 or -1. None stands for a minus sign."""
+    if is_tree(node, "product"):
+        return [part for child in node.children for part in _flattened(child, power)]
+    if is_tree(node, "divisor"):
+        return _flattened(node.children[0], -power)
+    return [(None, 1), *_flattened(node.children[0], power)] if is_tree(node, "minus") else [(node, power)]
 
 
 def _of_loops(expression: Basic) -> bool:

@@ -11,7 +11,7 @@ from sympy import Expr
 from compartmental.language import numbers
 from compartmental.language.lower import Scope
 from compartmental.language.names import Names
-from compartmental.language.parse import Node, is_tree
+from compartmental.language.parse import Node, is_tree, string_of
 from compartmental.language.tokens import name_of
 from compartmental.model.expressions import Element, LoopVariable, symbol
 from compartmental.model.records import Assignment, Domain, Event, Flow, Term
@@ -57,6 +57,9 @@ def flows(names: Names, statement: Node) -> Iterator[tuple[Flow, Expr | None]]:
     token = flow_name(names, statement)
     template = Flow(
         (), targets, rate, domain, name_of(token) if token else None, new is not None, span=source.span(rate_node)
+    )
+    template = replace(
+        template, description=string_of(extras["flow_text"].children[0]) if "flow_text" in extras else ""
     )
     for group in left.children or [Tree("group", [])]:
         sources = tuple(_term(scope, term) for term in group.children)

@@ -108,6 +108,7 @@ class Flow(Located):
     domain: Domain = ONCE
     name: str | None = None  # flows that share a name share their domain, and the name is their summed rate
     new: bool = False  # marked as a new infection
+    description: str = ""
     recovered: bool = field(default=False, compare=False)  # taken from typed equations
 
     @property

@@ -1,0 +1,179 @@
+"""A model as a `.cmp` spec that reads back as the same model. Tables are written in place."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+from sympy import Basic
+
+from compartmental.diagnostics import error
+from compartmental.model.expressions import Element, LoopVariable, names_in
+from compartmental.model.model import Model
+from compartmental.model.printing import arrow_text, formula, label_text, loops_text, name_text, number_text, quoted
+from compartmental.model.records import Assignment, Compartment, Domain, Event, Family, Flow, Input, Let, Parameter
+
+
+def dumps(model: Model) -> str:
+    """The text of a spec. Equations come out as the flows that were recovered from them."""
+    writer = _Writer(model)
+    sections = [
+        [_line("model", name_text(model.name) if model.name.isidentifier() else "unnamed", _text(model.title))],
+        [f"time in {name_text(model.time_unit)}"] if model.time_unit else [],
+        [
+            f"index {name_text(i.name)} = {f'{i.labels[0]}..{i.labels[-1]}' if i.numeric else ', '.join(map(label_text, i.labels))}"
+            for i in model.indices
+        ],
+        map(writer.compartment, model.compartments),
+        [*map(_parameter, model.parameters), *map(_input, model.inputs)],
+        [writer.definition("let", let) for let in model.lets],
+        writer.flows(),
+        map(writer.event, model.events),
+        [writer.definition("output", output) for output in model.outputs],
+        writer.analysis(),
+        writer.scenarios(),
+    ]
+    paragraphs = ["\n".join(section) for section in [[*sections[0], *sections[1]], *sections[2:]]]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _line(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def _text(description: str) -> str:
+    return quoted(description) if description else ""
+
+
+def _head(family: Family, variables: Sequence[LoopVariable] = ()) -> tuple[str, str]:
+    """The name with its subscripts, and its loops. A variable that a spec never named is left to its index."""
+    named = [variable for variable in variables if not variable.name.startswith("_")]
+    subscripts = [variable.name if variable in named else variable.index.name for variable in variables] or [
+        axis.name for axis in family.axes
+    ]
+    return name_text(family.name) + f"[{', '.join(map(name_text, subscripts))}]" * bool(subscripts), loops_text(
+        Domain(tuple(named))
+    )
+
+
+def _nested(items: Sequence[str], shape: Sequence[int]) -> str:
+    if len(set(items)) == 1 or not shape:
+        return items[0]
+    rows = list(items)
+    for depth, size in enumerate(reversed(shape)):
+        joint = ",\n    " if depth else ", "
+        rows = [f"[{joint.join(rows[i : i + size])}]" for i in range(0, len(rows), size)]
+    return rows[0]
+
+
+def _parameter(parameter: Parameter) -> str:
+    values = [number_text(value) for value in parameter.values if value is not None]
+    if 0 < len(values) < parameter.size:
+        raise error("missing-value", f"only some elements of `{parameter.name}` have values, which a spec cannot say")
+    ends = [
+        infinite if end is None else number_text(end)
+        for end, infinite in ((parameter.low, "-inf"), (parameter.high, "inf"))
+    ]
+    bounds = f"in [{', '.join(ends)}]" * (ends != ["-inf", "inf"])
+    return _line(
+        "parameter",
+        _head(parameter)[0],
+        f"= {_nested(values, parameter.shape)}" if values else "",
+        bounds,
+        _text(parameter.description),
+    )
+
+
+def _input(series: Input) -> str:
+    rows = ",\n    ".join(
+        f"[{number_text(t)}, {number_text(v)}]" for t, v in zip(series.times, series.values, strict=True)
+    )
+    return _line("input", name_text(series.name), f"= [{rows}]", series.interpolation, _text(series.description))
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def text(self, expression: Basic) -> str:
+        return formula(expression, self.model.order)
+
+    def compartment(self, compartment: Compartment) -> str:
+        rule = compartment.rule
+        head, loops = _head(compartment, rule.variables if rule else ())
+        value = (
+            self.text(rule.expression)
+            if rule
+            else _nested([self.text(v) for v in compartment.initial], compartment.shape)
+        )
+        return _line("compartment", head, f"= {value}", _text(compartment.description), loops)
+
+    def definition(self, word: str, let: Let) -> str:
+        head, loops = _head(let, let.variables)
+        return _line(word, head, "=", self.text(let.expression), _text(let.description), loops)
+
+    def flows(self) -> Iterator[str]:
+        """Neighbours that differ only in their source share a line."""
+
+        def key(flow: Flow) -> object:
+            each = self._per_capita(flow)
+            return (
+                id(flow) if each is None else (each, flow.targets, flow.domain, flow.name, flow.new, flow.description)
+            )
+
+        for _, group in itertools.groupby(self.model.flows, key):
+            first, *others = group
+            sources = [arrow_text(flow).partition("->")[0].strip() for flow in (first, *others)]
+            arrow = _line(", ".join(sources), "->", arrow_text(first).partition("->")[2].strip())
+            each = self._per_capita(first)
+            rate = self.text(first.rate) if each is None else f"{self.text(each)} per capita"
+            name = f"as {name_text(first.name)}" if first.name else ""
+            yield _line(
+                "new" * first.new,
+                arrow,
+                ":",
+                rate,
+                name,
+                _text(first.description),
+                loops_text(first.domain, self.model.order),
+            )
+
+    def event(self, event: Event) -> str:
+        if event.condition is not None:
+            head = f"when {self.text(event.condition)}"
+        else:
+            head = (
+                f"at {self.text(event.time)}"
+                if event.period is None
+                else f"every {self.text(event.period)} from {self.text(event.time)}"
+            )
+        return f"{head}: {self._assignments(event.assignments)}"
+
+    def analysis(self) -> Iterator[str]:
+        model = self.model
+        yield from ["infected " + ", ".join(map(name_text, model.infected))] if model.infected else []
+        yield from (f"disease_free {self._assignments([assignment])}" for assignment in model.disease_free)
+        for claim in model.claims:
+            place = "" if claim.compartment is None else f".{name_text(claim.compartment)}"
+            yield f"claim {claim.subject}{place} == {self.text(claim.expression)}"
+
+    def scenarios(self) -> Iterator[str]:
+        for scenario in self.model.scenarios:
+            values = ", ".join(f"{name_text(name)} = {self.text(value)}" for name, value in scenario.values)
+            yield f"{_line('scenario', label_text(scenario.name), _text(scenario.description))}: {values}"
+
+    def _assignments(self, assignments: Sequence[Assignment]) -> str:
+        return ", ".join(
+            _line(self.text(a.place), "=", self.text(a.expression), loops_text(a.domain)) for a in assignments
+        )
+
+    def _per_capita(self, flow: Flow) -> Basic | None:
+        if flow.name and len(flow.sources) == 1 and sum(other.name == flow.name for other in self.model.flows) > 1:
+            return flow.rate / flow.sources[0].place  # flows that share a name were one statement
+        each = flow.per_capita
+        if each is None or each * flow.sources[0].place != flow.rate:
+            return None
+        # Mass action reads best as it is usually written.
+        return (
+            each
+            if all(self.model.order[name] < 0 for name in names_in(each)) or not each.args or isinstance(each, Element)
+            else None
+        )

@@ -1,0 +1,256 @@
+"""A model as SBML Level 3. Families are written out, and every compartment is a species in a space of size 1."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental import limits
+from compartmental.codegen.identifiers import Identifiers, ascii_name
+from compartmental.diagnostics import Diagnostic, error, printable
+from compartmental.model.expressions import TIME, Cumulative, names_in, nodes, symbol
+from compartmental.model.functions import BY_NODE
+from compartmental.model.model import Model
+from compartmental.model.printing import is_negated, negated, number_text, ordered_factors, ordered_terms
+from compartmental.model.records import Event, Flow, Input
+from compartmental.optional import optional
+from compartmental.sbml.document import NAMESPACE
+from compartmental.sbml.mathml import NAMES
+
+_RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
+_TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
+
+
+def to_sbml(model: Model) -> str:
+    """The text of an SBML Level 3 Version 2 file."""
+    if len(model.parameter_names) + len(model.state_names) > limits.COMPARTMENTS:
+        raise error("too-large", f"SBML export is limited to {limits.COMPARTMENTS:,} compartments and parameters")
+    return str(optional("libsbml").writeSBMLToString(_Export(model).document))
+
+
+def left_out(model: Model) -> list[Diagnostic]:
+    parts = [
+        name
+        for name, own in (
+            ("scenarios", model.scenarios),
+            ("claims", model.claims),
+            ("`disease_free`", model.disease_free),
+        )
+        if own
+    ]
+    return [Diagnostic("ignored-construct", f"SBML has no place for {' or '.join(parts)}")] if parts else []
+
+
+def _spelled(name: str) -> str:
+    text = ascii_name(name.replace("[", "_").replace(",", "_").replace("-", "_").replace("+", "plus").removesuffix("]"))
+    return f"_{text}" if text[:1].isdigit() else text
+
+
+class _Export:
+    def __init__(self, model: Model) -> None:
+        self.model, self.libsbml, self.expansion = model, optional("libsbml"), model.expansion(inline=False)
+        self.document = self.libsbml.SBMLDocument(3, 2)
+        self.sbml = self.document.createModel()
+        self.id = Identifiers(model.families, (), _spelled)
+        self.states = set(model.state_names)
+        self.assigned = {
+            self.expansion.scalar(a.place, at).name
+            for e in model.events
+            for a in e.assignments
+            for at in self.expansion.members(a.domain)
+        }
+        self._describe(
+            self.sbml,
+            f"model:{model.name}" if model.name in model.families else model.name,
+            model.title,
+            time=model.time_unit,
+        )
+        self._quantities()
+        self._rules()
+        for number, flow in enumerate(self.expansion.flows(model.flows), 1):
+            self._reaction(number, flow)
+        for number, event in enumerate(model.events, 1):
+            self._event(number, event)
+
+    def _describe(self, element: Any, name: str, description: str = "", **noted: Any) -> None:
+        element.setId(self.id(name))
+        if description or "[" in name:
+            element.setName(printable(description if "[" not in name else name))
+        noted |= {"name": name} if name.isidentifier() and name != element.getId() else {}
+        if attributes := "".join(
+            f" {key}={quoteattr(str(value))}"
+            for key, value in noted.items()
+            if value not in (None, "") and value is not False
+        ):
+            element.setAnnotation(f'<annotation><spec xmlns="{NAMESPACE}"{attributes}/></annotation>')
+
+    def _parameter(self, name: str, description: str = "", *, constant: bool, **noted: Any) -> Any:
+        parameter = self.sbml.createParameter()
+        parameter.setConstant(constant)
+        self._describe(parameter, name, description, **noted)
+        return parameter
+
+    def _set(self, made: Any, name: str, expression: Basic) -> None:
+        (made.setSymbol if hasattr(made, "setSymbol") else made.setVariable)(self.id(name))
+        made.setMath(self._math(expression))
+
+    def _quantities(self) -> None:
+        space = self.sbml.createCompartment()
+        self._describe(space, "the:space")
+        space.setSize(1)
+        space.setConstant(True)
+        space.setSpatialDimensions(3)
+        for compartment in self.model.compartments:
+            for name, value in zip(compartment.elements, compartment.initial, strict=True):
+                species = self.sbml.createSpecies()
+                self._describe(species, name, compartment.description, infected=name in self.model.infected)
+                species.setCompartment(space.getId())
+                species.setHasOnlySubstanceUnits(True)
+                species.setBoundaryCondition(False)
+                species.setConstant(False)
+                if value.is_number:
+                    species.setInitialAmount(float(value))
+                else:
+                    self._set(self.sbml.createInitialAssignment(), name, self.expansion.scalar(value))
+        for parameter in self.model.parameters:
+            for name, given in zip(parameter.elements, parameter.values, strict=True):
+                made = self._parameter(
+                    name,
+                    parameter.description,
+                    constant=name not in self.assigned,
+                    low=parameter.low,
+                    high=parameter.high,
+                )
+                if given is not None:
+                    made.setValue(float(given))
+
+    def _rules(self) -> None:
+        model, needed = self.model, self.model.needed(*self.model.dynamics())
+        lets = [let for name, let in model.definitions.items() if name in needed or let in model.lets]
+        for name, value in (
+            self.expansion.lets(lets) | {series.name: _pieces(series) for series in model.inputs}
+        ).items():
+            self._parameter(name, model.families[name.partition("[")[0]].description, constant=False)
+            self._set(self.sbml.createAssignmentRule(), name, value)
+        integrals: dict[Basic, Expr] = {}
+        for name, value in self.expansion.lets(model.outputs).items():
+            for integral in (node for node in nodes(value) if isinstance(node, Cumulative) and node not in integrals):
+                integrals[integral] = symbol(f"integral:{len(integrals) + 1}")
+                self._parameter(integrals[integral].name, constant=False, role="integral").setValue(0)
+                self._set(self.sbml.createRateRule(), integrals[integral].name, integral.args[0])
+            if value != symbol(name):
+                self._parameter(name, constant=False, role="output")
+                self._set(self.sbml.createAssignmentRule(), name, value.xreplace(integrals))
+
+    def _reaction(self, number: int, flow: Flow) -> None:
+        reaction = self.sbml.createReaction()
+        self._describe(reaction, f"reaction:{number}", flow.description or flow.name or "", new=flow.new)
+        reaction.setReversible(False)
+        for create, side in ((reaction.createReactant, flow.sources), (reaction.createProduct, flow.targets)):
+            for place, count in side:
+                reference = create()
+                reference.setSpecies(self.id(place.name))
+                reference.setStoichiometry(float(count))
+                reference.setConstant(True)
+        for name in sorted(
+            names_in(flow.rate) & self.states - {place.name for place, _ in (*flow.sources, *flow.targets)}
+        ):
+            reaction.createModifier().setSpecies(self.id(name))
+        reaction.createKineticLaw().setMath(self._math(flow.rate))
+
+    def _event(self, number: int, event: Event) -> None:
+        made, changes = self.sbml.createEvent(), dict(self._assignments(event))
+        self._describe(made, f"event:{number}")
+        made.setUseValuesFromTriggerTime(False)
+        trigger = made.createTrigger()
+        trigger.setPersistent(True)
+        trigger.setInitialValue(event.condition is not None)
+        if event.condition is None:
+            time = self._at_start(f"time:{number}", event.time, constant=event.period is None)
+            changes |= (
+                {}
+                if event.period is None
+                else {time.name: time + self._at_start(f"period:{number}", event.period, constant=True)}
+            )
+        trigger.setMath(
+            self._math(sympy.Ge(TIME, time) if event.condition is None else self.expansion.scalar(event.condition))
+        )
+        made.createPriority().setMath(self._math(sympy.Integer(len(self.model.events) - number)))
+        for name, value in changes.items():
+            self._set(made.createEventAssignment(), name, value)
+
+    def _at_start(self, name: str, value: Expr, *, constant: bool) -> Expr:
+        if value.is_number and constant:
+            return value
+        self._parameter(name, constant=constant)
+        self._set(self.sbml.createInitialAssignment(), name, self.expansion.scalar(value))
+        return symbol(name)
+
+    def _assignments(self, event: Event) -> Iterator[tuple[str, Expr]]:
+        for own in event.assignments:
+            for at in self.expansion.members(own.domain):
+                yield self.expansion.scalar(own.place, at).name, self.expansion.scalar(own.expression, at)
+
+    def _math(self, expression: Basic) -> Any:
+        return self.libsbml.readMathMLFromString(
+            f'<math xmlns="http://www.w3.org/1998/Math/MathML">{self._content(expression)}</math>'
+        )
+
+    def _apply(self, operator: str, *parts: Basic) -> str:
+        if len(parts) == 1 and operator in ("plus", "times"):
+            return self._content(parts[0])
+        return f"<apply><{operator}/>{''.join(map(self._content, parts))}</apply>"
+
+    def _content(self, node: Basic) -> str:
+        if node.is_Symbol:
+            return _TIME if node == TIME else f"<ci>{self.id(node.name)}</ci>"
+        if node.is_Rational:
+            exact = "/" in number_text(node) and max(abs(node.p), node.q) < 2**31
+            return f'<cn type="rational">{node.p}<sep/>{node.q}</cn>' if exact else f"<cn>{float(node)!r}</cn>"
+        if not node.args:
+            return f"<{({sympy.pi: 'pi', sympy.E: 'exponentiale', sympy.true: 'true', sympy.false: 'false'}).get(node, 'notanumber')}/>"
+        if node.is_Add:
+            return self._apply("plus", *ordered_terms(node, self.model.order))
+        if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
+            if is_negated(node):
+                return self._apply("minus", negated(node))
+            above, below = ordered_factors(node, self.model.order)
+            top = self._apply("times", *(above or [sympy.S.One]))
+            return f"<apply><divide/>{top}{self._apply('times', *below)}</apply>" if below else top
+        return self._function(node)
+
+    def _function(self, node: Basic) -> str:
+        if isinstance(node, sympy.Piecewise):
+            pieces = (
+                f"<otherwise>{self._content(v)}</otherwise>"
+                if c is sympy.true
+                else f"<piece>{self._content(v)}{self._content(c)}</piece>"
+                for v, c in node.args
+            )
+            return f"<piecewise>{''.join(pieces)}</piecewise>"
+        if isinstance(node, sympy.Mod):
+            return self._content(node.args[0] - node.args[1] * sympy.floor(node.args[0] / node.args[1]))
+        if isinstance(node, sympy.ITE):
+            return self._content(node.to_nnf())
+        if type(node) in BY_NODE:
+            return self._apply(NAMES[BY_NODE[type(node)].name], *node.args)
+        return self._apply(
+            "power" if node.is_Pow else _RELATIONS[node.rel_op] if node.is_Relational else type(node).__name__.lower(),
+            *node.args,
+        )
+
+
+def _pieces(series: Input) -> Expr:
+    times, values = ([sympy.Rational(x) for x in own] for own in (series.times, series.values))
+    pieces = [(values[0], TIME < times[0])]
+    for (start, first), (end, last) in itertools.pairwise(zip(times, values, strict=True)):
+        pieces.append(
+            (
+                first + int(series.interpolation == "linear") * (last - first) * (TIME - start) / (end - start),
+                TIME < end,
+            )
+        )
+    return sympy.Piecewise(*pieces, (values[-1], True), evaluate=False)
