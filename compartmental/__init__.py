@@ -4,14 +4,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from compartmental.analysis.branches import bifurcation as bifurcation
+    from compartmental.analysis.effective import effective_reproduction_number as effective_reproduction_number
+    from compartmental.analysis.proportions import proportions as proportions
     from compartmental.analysis.result import Analysis as Analysis
     from compartmental.analysis.result import analyze as analyze
     from compartmental.codegen.generate import generate as generate
     from compartmental.diagnostics import ComputationError as ComputationError
     from compartmental.diagnostics import SpecError as SpecError
+    from compartmental.display import plot as plot
+    from compartmental.display import render as render
+    from compartmental.language.write import dumps as dumps
     from compartmental.loading import load as load
     from compartmental.loading import loads as loads
     from compartmental.model.model import Model as Model
+    from compartmental.report.diagram import diagram as diagram
+    from compartmental.sbml.write import to_sbml as to_sbml
+    from compartmental.simulation.simulate import simulate as simulate
+    from compartmental.simulation.trajectory import Trajectory as Trajectory
+    from compartmental.stochastic.ensemble import Ensemble as Ensemble
+    from compartmental.stochastic.result import analyze_stochastic as analyze_stochastic
+    from compartmental.stochastic.simulate import simulate_stochastic as simulate_stochastic
+    from compartmental.sweeps.designs import design as design
+    from compartmental.sweeps.result import Sweep as Sweep
+    from compartmental.sweeps.sensitivity import prcc as prcc
+    from compartmental.sweeps.sensitivity import sobol as sobol
+    from compartmental.sweeps.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -19,18 +37,29 @@ _HOMES = {
     "load": "loading",
     "loads": "loading",
     "dumps": "language.write",
+    "to_sbml": "sbml.write",
     "Model": "model.model",
     "SpecError": "diagnostics",
     "ComputationError": "diagnostics",
     "analyze": "analysis.result",
     "Analysis": "analysis.result",
+    "bifurcation": "analysis.branches",
+    "proportions": "analysis.proportions",
+    "effective_reproduction_number": "analysis.effective",
     "generate": "codegen.generate",
     "simulate": "simulation.simulate",
     "Trajectory": "simulation.trajectory",
+    "design": "sweeps.designs",
     "sweep": "sweeps.sweep",
+    "Sweep": "sweeps.result",
+    "prcc": "sweeps.sensitivity",
+    "sobol": "sweeps.sensitivity",
     "simulate_stochastic": "stochastic.simulate",
+    "Ensemble": "stochastic.ensemble",
     "analyze_stochastic": "stochastic.result",
     "diagram": "report.diagram",
+    "render": "display",
+    "plot": "display",
 }
 __all__ = list(_HOMES)
 

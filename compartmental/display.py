@@ -32,6 +32,7 @@ _PLOTS = {
     "Sweep": "ensemble_plots.sweep",
     "Indices": "ensemble_plots.tornado",
     "Ensemble": "ensemble_plots.ensemble",
+    "StochasticAnalysis": "ensemble_plots.distribution",
 }
 
 

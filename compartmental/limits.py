@@ -14,4 +14,5 @@ POINTS = 10_000_000  # output times of one run
 STORED_NUMBERS = 200_000_000  # in one result
 RUNS = 100_000_000
 STEPS = 5_000_000  # of the solver in one run
+JUMPS = 10_000_000_000  # of one stochastic run
 EVENTS = 1_000_000  # that fire in one run

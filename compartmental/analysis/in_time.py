@@ -39,7 +39,7 @@ def matrices_along(
         for k, i in enumerate(infected):
             nudged = states[:, part].astype(complex)
             nudged[i] += 1j * STEP
-            rates = numeric.rates(times[part], nudged, p)
+            rates = numeric.rates(times[part], nudged, p if p.ndim == 1 else p[:, part])
             F[part, :, k] = numeric.net_change(rates, gains)[infected].imag.T / STEP
             V[part, :, k] = numeric.net_change(rates, gains - numeric.stoichiometry[2])[infected].imag.T / STEP
     return F, V

@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from compartmental.cli import options
+
+
+def command(
+    spec: options.Spec,
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="Solve for moments, extinction and the distribution.")
+    ] = None,
+    points: options.Points = 11,
+    states: Annotated[
+        int, typer.Option(metavar="N", help="About the most states that the projection keeps.")
+    ] = 200_000,
+    as_json: options.AsJson = False,
+    output: options.Report = None,
+    plot: options.Plot = None,
+    show: options.Show = None,
+    at: options.At = 0.0,
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+) -> None:
+    """Derive the master equation, the generating function, the moments and the chance of an outbreak."""
+    from compartmental.stochastic.result import analyze_stochastic
+
+    with options.errors_as_json(as_json):
+        options.check_formats(output, plot, as_json)
+        model = options.load_model(spec, settings, scenario, outputs=(output, plot))
+        result = analyze_stochastic(model, until, points=points, states=states, at=at)
+        options.warn(result.warnings[len(model.warnings) :])
+        options.draw(result, plot, show=options.names(show))
+        options.present(result, output, as_json)

@@ -1,0 +1,261 @@
+"""A model compiled as a jump process, and one chunk of runs through it."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from compartmental import limits
+from compartmental.codegen.jumps import next_jump
+from compartmental.codegen.program import Block, Lookup, Program, offsets
+from compartmental.diagnostics import ComputationError, error
+from compartmental.model.evaluate import Array, Evaluator
+from compartmental.model.expressions import TIME, names_in, nodes, uses_time
+from compartmental.model.model import Model
+from compartmental.model.printing import arrow_text
+from compartmental.model.records import Let
+from compartmental.native.cache import compiled
+from compartmental.native.model_code import ModelCode
+from compartmental.stochastic.bounds import HALF_WIDTH, radii
+from compartmental.stochastic.dependencies import affected
+from compartmental.stochastic.kernels import state
+
+_FEW_FLOWS = 12  # up to which computing all rates is quicker than keeping track
+_KERNEL = """import numba
+import numpy
+
+from compartmental.stochastic.kernels.driver import simulate
+
+
+@numba.njit(numba.void(numba.int64[::1], numba.typeof(numpy.random.default_rng())), nogil=True, cache=CACHE)
+def run(addresses, random):
+    simulate(addresses, random)
+"""
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model
+    columns: tuple[str, ...]
+    times: Array
+    leaping: bool
+    seed: int
+
+
+def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Array:
+    """As (column, run, point). Each chunk has a stream of random numbers of its own."""
+    chain = _chain(plan.model)
+    code, sources = chain.code, np.array([chain.code.rows[name] for name in plan.columns], np.int64)
+    method = state.LEAPING if plan.leaping else state.TREE if chain.is_sparse else state.DIRECT
+    functions = chain.functions(method == state.TREE, bool((sources >= code.size).any()))
+    result, notes, events = (
+        np.empty((len(sources), runs, len(plan.times))),
+        np.zeros(state.NOTES),
+        len(plan.model.events),
+    )
+    sizes = [
+        method,
+        code.size,
+        chain.counted,
+        code.own,
+        chain.flows,
+        chain.integrands,
+        chain.leaves,
+        events,
+        chain.is_restless,
+        runs,
+        len(plan.times),
+        len(sources),
+    ]
+    room = [
+        code.size + code.own,
+        code.size + code.own,
+        2 * chain.leaves + chain.integrands,
+        4 * events,
+        2 * code.size + code.outputs,
+    ]
+    arrays = [
+        chain.start,
+        result,
+        np.append(plan.times, math.inf),
+        code.shared,
+        cancelled,
+        notes,
+        *(np.zeros(size + 1) for size in room),
+    ]
+    arrays += [
+        np.zeros(chain.kept + code.work)[chain.kept :],
+        *chain.changes,
+        *(chain.tasks if method == state.TREE else [sources] * 4),
+        sources,
+    ]
+    random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(plan.seed, spawn_key=(number,))))
+    compiled(_KERNEL).run(np.array([*functions, *sizes, *(array.ctypes.data for array in arrays)], np.int64), random)
+    if notes[state.STATUS] not in (state.OK, state.CANCELLED):
+        raise chain.failure(int(notes[state.STATUS]), int(notes[state.CULPRIT]), float(notes[state.FAILED_AT]))
+    return result
+
+
+class _Chain:
+    """Every member of a flow's loops has a place among the rates. One that a condition leaves out has rate zero."""
+
+    def __init__(self, original: Model) -> None:
+        self.code = ModelCode(original, (), lanes=False)
+        self.program, self.model, self.printer = self.code.program, self.code.model, self.code.printer
+        self.printer.storage[HALF_WIDTH.name], self.program.axes[HALF_WIDTH.name] = ("extra", 0), ()
+        self.rates = [
+            Let(
+                f"rate:{k}",
+                sympy.Piecewise((flow.rate, flow.domain.condition), (0, True)),
+                flow.domain.variables,
+                axes=flow.domain.axes,
+            )
+            for k, flow in enumerate(self.model.flows)
+        ]
+        self.flows = sum(rate.size for rate in self.rates[: len(original.flows)])
+        self.integrands = sum(rate.size for rate in self.rates) - self.flows
+        self.leaves = 2 ** math.ceil(math.log2(max(self.flows, 2)))
+        self.start = self.code.starts(np.zeros((0, 1)))[0]
+        self.start[: self.code.size] = np.round(self.start[: self.code.size])
+        self.counted = len(original.state_names)
+        self.is_smooth = _varies_smoothly(self.program, self.model)
+        if self.integrands and self.is_smooth:
+            raise error(
+                "unsupported",
+                "with rates that vary smoothly in time, `cumulative` can only count a named flow",
+                hint="Name the flow with `as`.",
+            )
+        self.stops = next_jump(self.program, steady_state=True)
+        self.is_restless = bool(self.stops.reads & {compartment.name for compartment in self.model.compartments})
+        self.is_sparse = self.flows > _FEW_FLOWS and not (self.is_smooth or self.integrands or self.is_restless)
+
+    def functions(self, sparse: bool, outputs: bool) -> list[int]:
+        code, statements = self.code, self.printer.statements
+        return [
+            code.address("all_rates", lambda: self.printer.tasks(self._formulas, self._places, None))
+            if sparse
+            else code.address("rates", lambda: statements(self._block(self.rates)) or ["pass"]),
+            code.address("refresh", lambda: self.printer.tasks(self._formulas, self._places, "extra")) if sparse else 0,
+            code.address("bounds", lambda: statements(self._block(self._bounds()))) if self.is_smooth else 0,
+            code.address("outputs") if outputs else 0,
+            code.address("conditions"),
+            code.address("effects"),
+            code.address("jumps", lambda: statements(self.stops)),
+        ]
+
+    @functools.cached_property
+    def changes(self) -> list[Array]:
+        rows, flows, counts = self.code.numeric.stoichiometry
+        evaluator = Evaluator({}, {})
+        present = np.concatenate(
+            [
+                np.zeros(0, bool),
+                *(evaluator.over(f.domain.condition, f.domain.variables).ravel() for f in self.model.flows),
+            ]
+        )
+        slots = np.flatnonzero(present)[flows]
+        order = np.argsort(slots, kind="stable")
+        return [
+            np.searchsorted(slots[order], np.arange(len(present) + 1)).astype(np.int64),
+            rows[order].astype(np.int64),
+            counts[order],
+        ]
+
+    @functools.cached_property
+    def tasks(self) -> list[Array]:
+        first, places, counts = (own.tolist() for own in self.changes)
+        jumps = [list(zip(places[a:b], counts[a:b], strict=True)) for a, b in itertools.pairwise(first)]
+        tasks, touched, starts = list[list[int]](), list[list[int]](), offsets(self.rates)
+        for stale in affected(self.program, self._formulas, jumps):
+            tasks.append([*itertools.chain(*stale), -1])
+            leaves = [
+                self.leaves + starts[self._formulas[k].name] + member
+                for k, member in stale
+                if self._formulas[k].name in starts
+            ]
+            touched.append(
+                sorted({leaf >> up for leaf in leaves for up in range(1, self.leaves.bit_length())}, reverse=True)
+            )
+        return [*_compressed(tasks, float), *_compressed(touched, np.int64)]
+
+    @functools.cached_property
+    def kept(self) -> int:
+        return sum(let.size for let in self._formulas)
+
+    def failure(self, status: int, culprit: int, t: float) -> Exception:
+        if status == state.NEGATIVE_EVENT:
+            return ComputationError(
+                f"an event makes {self.model.state_names[culprit]} negative or undefined at t = {t:.6g}"
+            )
+        if status == state.TOO_MANY_EVENTS:
+            return ComputationError(f"more than {limits.EVENTS:,} events fire before t = {t:.6g}")
+        if status == state.EXPLOSION:
+            return ComputationError(
+                f"a run explodes or needs more than {limits.JUMPS:,} jumps by t = {t:.6g}; for large counts use the method tau"
+            )
+        slot = culprit if status == state.BAD_RATE else int(np.searchsorted(self.changes[0], culprit, "right")) - 1
+        flow = self.model.flows[int(np.searchsorted(np.cumsum([rate.size for rate in self.rates]), slot, "right"))]
+        where = f"the flow `{arrow_text(flow)}`" + (f" (line {flow.span.line})" if flow.span else "")
+        if status == state.BAD_RATE:
+            return ComputationError(
+                f"the rate of {where} is negative or undefined at t = {t:.6g}; a jump needs a rate of zero or more"
+            )
+        return ComputationError(
+            f"{where} would take {self.model.state_names[self.changes[1][culprit]]} below zero at t = {t:.6g}"
+        )
+
+    @functools.cached_property
+    def _formulas(self) -> list[Let]:
+        needed = self.model.needed(*(flow.rate for flow in self.model.flows))
+        self.program.axes |= {rate.name: rate.axes for rate in self.rates}
+        return [*(let for name, let in self.program.lets.items() if name in needed), *self.rates]
+
+    @functools.cached_property
+    def _places(self) -> dict[str, tuple[str, int]]:
+        lets = offsets(self._formulas[: -len(self.rates)])
+        return {name: ("kept", start) for name, start in lets.items()} | {
+            name: ("out", start) for name, start in offsets(self.rates).items()
+        }
+
+    def _bounds(self) -> list[Let]:
+        radius = radii(self.program)
+        return [replace(rate, expression=rate.expression + radius(rate.expression)) for rate in self.rates]
+
+    def _block(self, rates: list[Let]) -> Block:
+        starts = offsets(rates)
+        return self.program.block(
+            [self.program.fill("out", rate, rate.expression, rate.variables, starts[rate.name]) for rate in rates]
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _chain(model: Model) -> _Chain:
+    return _Chain(model)
+
+
+def _compressed(rows: list[list[int]], kind: Any) -> list[Array]:
+    return [np.cumsum([0, *map(len, rows)], dtype=np.int64), np.array([*itertools.chain(*rows), 0], kind)]
+
+
+def _varies_smoothly(program: Program, model: Model) -> bool:
+    """Whether a rate can change between two stops. A threshold on a curve counts, since its crossing is not found exactly."""
+    linear = {series.name for series in model.inputs if series.interpolation == "linear"}
+
+    def by_time(node: sympy.Expr) -> sympy.Expr:
+        return sympy.Integer(int(node == TIME or (isinstance(node, Lookup) and node.name in linear)))
+
+    rates = [flow.rate for flow in model.flows]
+    slope, needed = program.derived("smooth:", by_time, rates), model.needed(*rates)
+    parts = sympy.Tuple(*rates, *(let.expression for name, let in model.definitions.items() if name in needed))
+    gaps = [
+        node.lhs - node.rhs if node.is_Relational else node.args[0]
+        for node in nodes(parts)
+        if node.is_Relational or isinstance(node, sympy.floor | sympy.ceiling)
+    ]
+    return any(slope(rate) != 0 for rate in rates) or any(
+        uses_time(slope(gap)) or any(":" in n for n in names_in(slope(gap))) for gap in gaps
+    )

@@ -1,0 +1,1 @@
+"""Code that numba compiles, for one run at a time."""
