@@ -26,7 +26,9 @@ CATALOGUE = {
     "out-of-range": Kind("error", "A value or subscript is outside its range.", "Change the value or the range."),
     "invalid-number": Kind("error", "A value is not a finite real number.", "Look for a division by zero."),
     "flows-and-equation": Kind("error", "A compartment has flows and an equation.", "Keep one or the other."),
-    "empty-model": Kind("error", "There is no compartment.", "`compartmental examples sir` prints a spec to start from."),
+    "empty-model": Kind(
+        "error", "There is no compartment.", "`compartmental examples sir` prints a spec to start from."
+    ),
     "missing-value": Kind("error", "A computation needs a value that is not given.", "Give it with --set NAME=VALUE."),
     "too-large": Kind("error", "Input is past a stated limit.", "The manual's page on limits lists them."),
     "unreadable-file": Kind("error", "A file is missing, a folder, or not text.", "Check the path and the file."),
@@ -34,19 +36,41 @@ CATALOGUE = {
     "bad-table": Kind("error", "A data table is incomplete or ambiguous.", "Mend the cell that is named."),
     "bad-option": Kind("error", "An argument or option has an impossible value.", "See --help for the command."),
     "bad-sbml": Kind("error", "A file is not valid SBML.", "Check it with an SBML validator."),
-    "unsupported": Kind("error", "A construct cannot be expressed in the format or method.", "Rewrite it, or leave it out."),
+    "unsupported": Kind(
+        "error", "A construct cannot be expressed in the format or method.", "Rewrite it, or leave it out."
+    ),
     "missing-package": Kind("error", "An optional package is not installed.", "Install the extra that is named."),
-    "not-a-count": Kind("error", "A stochastic model needs whole numbers.", "Use counts of individuals, not fractions."),
-    "outflow-from-empty": Kind("warning", "A flow goes on when its source is empty.", "Add `per capita` to a rate per individual."),
-    "double-counted-source": Kind("warning", "A `per capita` rate already has its source as a factor.", "Drop the factor or `per capita`."),
+    "not-a-count": Kind(
+        "error", "A stochastic model needs whole numbers.", "Use counts of individuals, not fractions."
+    ),
+    "outflow-from-empty": Kind(
+        "warning", "A flow goes on when its source is empty.", "Add `per capita` to a rate per individual."
+    ),
+    "double-counted-source": Kind(
+        "warning", "A `per capita` rate already has its source as a factor.", "Drop the factor or `per capita`."
+    ),
     "unused-name": Kind("warning", "A name is declared and never used.", "Use it or remove it."),
-    "ignored-construct": Kind("warning", "Part of an SBML file has no effect here.", "It does not change the equations."),
+    "ignored-construct": Kind(
+        "warning", "Part of an SBML file has no effect here.", "It does not change the equations."
+    ),
     "negative-state": Kind("warning", "A compartment goes below zero in a run.", "Check the flows that leave it."),
-    "time-dependent": Kind("warning", "The analysis freezes time and ignores events.", "Choose the time with --at, or give --period."),
-    "no-disease-free-state": Kind("warning", "No equilibrium is free of infection, so there is no R0.", "State one with `disease_free`, or try --proportions."),
-    "disease-free-unstable": Kind("warning", "The disease-free state is unstable even without infection.", "R0 is no threshold here. Check births and deaths."),
-    "not-an-equilibrium": Kind("warning", "The state given by `disease_free` is not an equilibrium.", "R0 then describes that instant only."),
-}  # fmt: skip
+    "time-dependent": Kind(
+        "warning", "The analysis freezes time and ignores events.", "Choose the time with --at, or give --period."
+    ),
+    "no-disease-free-state": Kind(
+        "warning",
+        "No equilibrium is free of infection, so there is no R0.",
+        "State one with `disease_free`, or try --proportions.",
+    ),
+    "disease-free-unstable": Kind(
+        "warning",
+        "The disease-free state is unstable even without infection.",
+        "R0 is no threshold here. Check births and deaths.",
+    ),
+    "not-an-equilibrium": Kind(
+        "warning", "The state given by `disease_free` is not an equilibrium.", "R0 then describes that instant only."
+    ),
+}
 
 _EXCERPT = 76
 

@@ -1,4 +1,4 @@
-"""Expressions evaluated in ball arithmetic, whose results enclose the true value. A comparison that holds is certain."""
+"""Expressions evaluated in ball arithmetic, which encloses the true value: a comparison that holds is certain."""
 
 import functools
 import math
@@ -14,7 +14,7 @@ from sympy import Basic
 
 Ball = Any  # flint.arb
 PRECISION = 768
-_FOLDS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Min: flint.arb.min, sympy.Max: flint.arb.max}
+
 _RELATIONS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -70,7 +70,7 @@ class Balls:
             return {sympy.pi: flint.arb.pi(), sympy.E: flint.arb(1).exp()}.get(node, flint.arb("nan"))
         args = [self._value(arg) for arg in node.args]
         if node.is_Add or node.is_Mul:
-            return _bounded(functools.reduce(_FOLDS[type(node)], args))
+            return _bounded(functools.reduce(operator.add if node.is_Add else operator.mul, args))
         if node.is_Pow and node.exp.is_Integer and args[0] != 0:
             return _bounded(args[0] ** int(node.exp))
         if isinstance(node, sympy.Mod) and args[1] != 0:
@@ -111,8 +111,8 @@ def _function(node: Basic, args: list[Any]) -> Any:
     balls = [_ball(arg) for arg in args]
     if node.is_Pow:
         return balls[0].sqrt() if node.exp is sympy.S.Half else balls[0] ** balls[1]
-    if type(node) in _FOLDS:
-        return functools.reduce(_FOLDS[type(node)], balls)
+    if isinstance(node, sympy.Min | sympy.Max):
+        return functools.reduce(flint.arb.min if isinstance(node, sympy.Min) else flint.arb.max, balls)
     if isinstance(node, sympy.Abs):
         return abs(args[0])
     # The elementary functions have the same names in sympy and in Arb.

@@ -54,7 +54,7 @@ class Reduction:
         self, equations: Sequence[Poly], some_of: Iterable[int] = (), most: int | None = None
     ) -> list[frozenset[int]]:
         """Each set of unknowns that the signs of the coefficients allow to be exactly the zero ones."""
-        wanted, found = frozenset(some_of), []
+        wanted, found = frozenset(some_of), list[frozenset[int]]()
         waiting: list[tuple[frozenset[int], frozenset[int]]] = [(frozenset(), frozenset())]
         while waiting and len(found) != most:
             zeros, positive = waiting.pop()

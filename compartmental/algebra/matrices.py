@@ -47,7 +47,7 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
     minors: dict[int, Any] = {0: matrix[0][0].context().constant(1)}
     last_use = [max((i for i, row in enumerate(matrix) if row[j]), default=-1) for j in range(len(matrix))]
     for i, row in enumerate(matrix):
-        due, longer = sum(1 << j for j, last in enumerate(last_use) if last <= i), {}
+        due, longer = sum(1 << j for j, last in enumerate(last_use) if last <= i), dict[int, Any]()
         for used, minor in minors.items():
             charge(10 * len(row))
             for j, entry in enumerate(row):

@@ -188,7 +188,7 @@ class _Tracer:
         free = [_point(v, self.at(v), state) for v in values if (state := self.at(v).disease_free)]
         done, open_ends = [Branch(False, free)] if free else [], list[tuple[Branch, Equilibrium]]()
         for value in values:
-            here, ends = self.at(value), []
+            here, ends = self.at(value), list[tuple[Branch, Equilibrium]]()
             pairs = sorted(
                 itertools.product(open_ends, here.endemic.points), key=lambda pair: _distance(pair[0][1], pair[1])
             )

@@ -64,7 +64,7 @@ def factored(
     for block in sorted(blocks(jacobian)):
         members = [names[laws.free[k]] for k in block]
         found = problem.attempt(partial(of_block, block), 0.1)[0]
-        factors += [Factor(members, coefficients) for coefficients in found or [None]]
+        factors += [Factor(members, coefficients) for coefficients in found] if found else [Factor(members, None)]
     return factors
 
 

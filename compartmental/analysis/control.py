@@ -12,7 +12,7 @@ from compartmental.model.evaluate import Array
 
 @dataclass(frozen=True)
 class Control:
-    """`type_numbers` are those of Roberts and Heesterbeek (2003); None where the other types sustain infection alone."""
+    """`type_numbers` follow Roberts and Heesterbeek (2003), and are None where other types sustain infection."""
 
     herd_immunity: float | None
     type_numbers: dict[str, float | None]

@@ -62,7 +62,11 @@ class DiseaseFreeStates:
     def candidates(self) -> tuple[list[State] | None, str]:
         """Every formula that is a disease-free state for some values, or None and the reason."""
         plain = self.problem.attempt(lambda: self._solve(forces=False), 0.1)
-        return plain if plain[0] is not None else self.problem.attempt(lambda: self._solve(forces=True), 0.2)
+        found = plain if plain[0] is not None else self.problem.attempt(lambda: self._solve(forces=True), 0.2)
+        # In a continuum that no fixed total describes, the start may already be at rest.
+        return (
+            ([self._start], "") if found[0] is None and self.problem.attempt(self._starts_at_rest, 0.05)[0] else found
+        )
 
     @cached_property
     def laws(self) -> Laws:
@@ -139,6 +143,12 @@ class DiseaseFreeStates:
                 states += [state for state in self._states(equations, branch) if state not in states]
         return states
 
+    def _starts_at_rest(self) -> bool:
+        system = self.problem.system
+        at = dict(zip(system.states, self._start, strict=True))
+        empty = {i for i, value in enumerate(self._start) if value == 0}
+        return self._persists(empty) and not any(self.problem.ring(system.rhs[i].xreplace(at)) for i in self.unknown)
+
     def _persists(self, zeros: set[int]) -> bool:
         """Whether every population that can be infected has someone left."""
         hosts, uninfected = set(self.structure.susceptible), set(self.structure.uninfected)
@@ -194,7 +204,7 @@ class DiseaseFreeStates:
                 valid.append((state, np.array(numbers)))
         if not valid:
             return Found(reason=_NONE)
-        state, vector = max(valid, key=lambda pair: self._merit(*pair, values)) if valid[1:] else valid[0]
+        state, vector = max(valid, key=lambda pair: self._merit(pair[0], pair[1], values)) if valid[1:] else valid[0]
         return Found(state, vector, others=len(valid) - 1)
 
     def _merit(self, state: State, vector: Array, values: Values) -> tuple[bool, int, float]:

@@ -10,6 +10,7 @@ from compartmental.analysis.contacts import Contacts
 from compartmental.analysis.in_time import matrices_along, structure_in_time
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import Total
+from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.simulation.trajectory import Trajectory
@@ -53,9 +54,7 @@ def _per_case(model: Model, infected: set[str]) -> Model:
         if node.is_Add:
             return sympy.Add(*(held(term, sources) for term in node.args), evaluate=False)
         if isinstance(node, sympy.Piecewise):
-            return sympy.Piecewise(
-                *((held(value, sources), condition) for value, condition in node.args), evaluate=False
-            )
+            return Piecewise(*((held(value, sources), condition) for value, condition in node.args), evaluate=False)
         return Total(held(node.body), *node.args[1:]) if isinstance(node, Total) else node
 
     flows = tuple(

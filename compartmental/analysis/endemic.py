@@ -173,7 +173,11 @@ class Endemic:
         equation = (ring(r0**power) - ring.generator(variable)).top
         if any(ring.symbols[v].is_Pow and not ring.symbols[v].is_number for v in polynomials.variables(equation)):
             return None
-        transmitting = set().union(*(entry.free_symbols for row in made.F for entry in row)) if made else set()
+        transmitting = (
+            set().union(*(self.problem.names.written_out(entry).free_symbols for row in made.F for entry in row))
+            if made
+            else set()
+        )
         opaque = set().union(*(s.free_symbols for s in ring.symbols if not s.is_Symbol))
         linear = [
             v for v in sorted(polynomials.variables(equation) - {variable}) if polynomials.degree(equation, v) == 1

@@ -102,7 +102,8 @@ def _closure(steps: list[_Step], infects: Callable[[_Step], bool], born: set[str
         component[s.target] for s in steps if infects(s) and any(component[a] == component[s.target] for a in s.agents)
     }
     core = {name for name, i in component.items() if i in cycles}
-    between = reachable(graph, core) & reachable(reverse(graph), core)
+    backward = reverse(graph)
+    between = reachable(graph, core) & reachable(backward, core)
     upstream = reachable(progress, between)
     # A compartment that is fed from the uninfected brings infection from outside, and so does all that it feeds.
     outside = [target for name, targets in graph.items() if name not in upstream for target in targets]

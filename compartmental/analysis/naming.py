@@ -120,7 +120,17 @@ class Names:
         constant = factor.subs(dict.fromkeys(polynomials.variables(factor), 0))
         scale = min(numbers) if constant.is_zero() else abs(constant.leading_coefficient())
         scale = scale if 1 not in numbers and _is_decimal(scale) else 1
-        sign = self.ring.sign(factor) or (-1 if 2 * sum(n < 0 for n in factor.coeffs()) > len(factor) + 1 else 1)
+        of_parameters = all(
+            self.ring.symbols[v].name in self._taken
+            for v in polynomials.variables(factor)
+            if self.ring.symbols[v].is_Symbol
+        )
+        like_one_minus = of_parameters and not constant.is_zero() and (1 if constant.leading_coefficient() > 0 else -1)
+        sign = (
+            self.ring.sign(factor)
+            or like_one_minus
+            or (-1 if 2 * sum(n < 0 for n in factor.coeffs()) > len(factor) + 1 else 1)
+        )
         return sign * sympy.Rational(str(scale)), self._nested(factor * sign / scale)
 
     def _nested(self, poly: Poly) -> Expr:

@@ -77,7 +77,7 @@ def symbolic(problem: Problem, state: State) -> Matrices:
 
     V = [[shortest(entry) if i == j else entry for j, entry in enumerate(row)] for i, row in enumerate(V)]
     V = [
-        [_exit_rate(problem, entry) if i == j else shortest(entry) for j, entry in enumerate(row)]
+        [_exit_rate(problem, entry) if i == j else -shortest(-entry) for j, entry in enumerate(row)]
         for i, row in enumerate(V)
     ]
     F = [[shortest(entry) for entry in row] for row in F]

@@ -113,7 +113,8 @@ class Parts:
 
     @cached_property
     def final_size(self) -> FinalSize | None:
-        return final_size(self.study)
+        """None unless the epidemic is closed and nothing changes with time."""
+        return None if self.model.events or self.model.depends_on_time else final_size(self.study)
 
     @cached_property
     def warnings(self) -> list[Diagnostic]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 import scipy.optimize
+import sympy
 
 from compartmental.analysis.in_time import matrices_along, structure_in_time
 from compartmental.analysis.structure import Structure
@@ -51,10 +52,10 @@ def periodic_r0(original: Model, study: Study, period: float) -> Periodic:
     _require_periodic(numeric, period)
     start = study.given.found.vector if study.given.found.vector is not None else study.states.start(numeric.parameters)
     try:
-        start = None if structure.imported.any() else _periodic_start(run, structure, start, period)
-        if start is None:
+        repeating = None if structure.imported.any() else _periodic_start(run, structure, start, period)
+        if repeating is None:
             return Periodic(period, None, reason="no periodic solution without infection was found")
-        return _refined(run, numeric, structure, start, period)
+        return _refined(run, numeric, structure, repeating, period)
     except ComputationError as failure:
         return Periodic(period, None, reason=str(failure))
 
@@ -79,7 +80,7 @@ def _recurring(model: Model, period: float) -> Model:
                 "Write the rate with mod(t, T).",
             )
         # One due at 0 is taken at the end of the period, so that it fires once in each.
-        events.append(replace(event, time=event.period - Mod(-event.time, event.period)))
+        events.append(replace(event, time=event.period - Mod(-sympy.S(event.time), event.period)))
     return replace(model, events=tuple(events))
 
 

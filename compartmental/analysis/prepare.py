@@ -7,12 +7,12 @@ from dataclasses import replace
 from fractions import Fraction
 
 import sympy
-from sympy import Expr
+from sympy import Basic, Expr
 
-from compartmental.model.expressions import TIME, symbol, uses_time
+from compartmental.model.expressions import TIME, names_in, nodes, symbol, uses_time
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
-from compartmental.model.records import ONCE, Assignment, Flow, Input, Let
+from compartmental.model.records import ONCE, Assignment, Flow, Input, Let, Parameter
 from compartmental.model.recover import as_elements, recover_flows
 from compartmental.model.terms import Splitter
 
@@ -21,7 +21,15 @@ def frozen(model: Model, at: Fraction) -> Model:
     """Without events and outputs, and with `t` held at one time. Initial values stay those of time 0."""
 
     def held(expression: Expr) -> Expr:
-        return expression.xreplace({TIME: sympy.Rational(at)}) if uses_time(expression) else expression
+        if not uses_time(expression):
+            return expression
+        now = {TIME: sympy.Rational(at)}
+        tests = {
+            node: _settled(model, node.xreplace(now))
+            for node in nodes(expression)
+            if node.is_Relational and uses_time(node)
+        }
+        return expression.xreplace(tests | now)
 
     timed = model.dependents(
         {let.name for let in model.lets if uses_time(let.expression)} | {i.name for i in model.inputs}
@@ -64,6 +72,23 @@ def specialised(model: Model, values: Mapping[str, Expr]) -> Model:
     """With some scalar parameters defined by numbers or by other parameters."""
     lets = tuple(Let(name, value) for name, value in values.items())
     return replace(model, parameters=tuple(p for p in model.parameters if p.name not in values), lets=model.lets + lets)
+
+
+def _settled(model: Model, test: Basic) -> Basic:
+    """A comparison such as 0 < start as true or false, if it is so for all positive values and for the given ones."""
+    parameters = {name: model.families.get(name) for name in names_in(test)}
+    given = {
+        symbol(name): own.values[0]
+        for name, own in parameters.items()
+        if isinstance(own, Parameter) and not own.axes and (own.low or 0) >= 0
+    }
+    if len(given) < len(parameters):
+        return test
+    always = test.xreplace({name: sympy.Dummy(positive=True) for name in given})
+    here = test.xreplace(
+        {name: sympy.Dummy(positive=True) if value is None else sympy.Rational(value) for name, value in given.items()}
+    )
+    return always if always is here and not always.args else test
 
 
 def _disguised(model: Model, flows: list[Flow]) -> bool:

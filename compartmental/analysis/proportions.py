@@ -135,7 +135,9 @@ class _Scaling:
             ),
             infected=tuple(original.state_names[i] for i in self.problem.structure.infected),
             title=f"{original.title or original.name}, in proportions",
-            **dict.fromkeys(("disease_free", "claims", "scenarios"), ()),
+            disease_free=(),
+            claims=(),
+            scenarios=(),
         )
 
     def _members(self, population: list[int]) -> list[Expr]:
@@ -163,7 +165,7 @@ class _Scaling:
                 own = {x: n for x, n in flow.changes.items() if self.home.get(x) == home and x not in self.dropped}
                 sides = (tuple(Term(x, abs(n)) for x, n in own.items() if n * sign > 0) for sign in (-1, 1))
                 rate = self._scaled(flow.rate, sympy.S.One if home is None else self._share(home))
-                yield Flow(next(sides), next(sides), rate, new=bool(new) and max(own.values()) > 0, span=flow.span)
+                yield Flow(next(sides), next(sides), rate, new=bool(new and max(own.values()) > 0), span=flow.span)
 
     def _growth(self, k: int) -> list[Expr]:
         """The terms of N'/N."""

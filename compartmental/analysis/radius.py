@@ -1,4 +1,4 @@
-"""The spectral radius of a non-negative matrix of formulas, where it has a closed form. Nothing is chosen by sampling."""
+"""The spectral radius of a non-negative matrix of formulas, where it has a closed form."""
 
 import itertools
 
@@ -13,6 +13,7 @@ from compartmental.algebra.graphs import blocks, cyclic_classes
 from compartmental.analysis.naming import size
 from compartmental.analysis.next_generation import Rows
 from compartmental.analysis.problem import Problem
+from compartmental.model.functions import Max
 
 _LONGEST_ENTRY, _LONGEST_CYCLE = 5, 30  # in symbols; beyond, entries get names
 
@@ -24,7 +25,7 @@ def spectral_radius(problem: Problem, K: Rows) -> Expr:
     kept = [
         radius for radius in radii if not any(_exceeds(problem, other, radius) for other in radii if other != radius)
     ]
-    return sympy.Max(*kept, evaluate=False) if kept[1:] else kept[0] if kept else sympy.S.Zero
+    return Max(*kept) if kept else sympy.S.Zero
 
 
 def _pattern(K: Rows) -> list[list[bool]]:

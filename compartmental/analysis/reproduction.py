@@ -48,7 +48,7 @@ def generation(problem: Problem, y: Array, p: Array) -> Generation:
     F, V = next_generation.numerical(problem, y, p)
     if not (np.isfinite(F).all() and np.isfinite(V).all()) or max(np.abs(F).max(), np.abs(V).max()) > 1e25:
         return Generation(F, V, None, None, "a rate has no derivative at the disease-free state")
-    if (F < -1e-12 * np.abs(F).max()).any() or (V - np.diag(np.diag(V)) > 1e-12 * np.abs(V).max()).any():
+    if (-1e-12 * np.abs(F).max() > F).any() or (V - np.diag(np.diag(V)) > 1e-12 * np.abs(V).max()).any():
         return Generation(F, V, None, None, "a flow into an infected compartment is negative at these values")
     # A matrix with these signs has a non-negative inverse exactly when it takes some positive vector to ones.
     try:

@@ -21,7 +21,7 @@ def sensitivity(study: Study) -> dict[str, float | None]:
 
 def _by_formula(study: Study) -> dict[str, float | None]:
     exact, expression, step = study.given.values.exact, study.r0.expression, sympy.Rational(1, 2**120)
-    middle, indices = study.given.values.balls(expression), {}
+    middle, indices = study.given.values.balls(expression), dict[str, float | None]()
     present = expression.free_symbols if expression is not None else set()
     for name, value in exact.items():
         if name not in present:

@@ -108,7 +108,10 @@ class NumbaPrinter(LoopPrinter):
         inputs = self.program.model.inputs
         number = [series.name for series in inputs].index(node.name)
         start = len(self.program.model.parameter_names) + sum(2 * len(series.times) for series in inputs[:number])
-        table = f"shared, {start}, {len(inputs[number].times)}, {inputs[number].interpolation == 'linear'}, {_KINDS.index(node.kind)}"
+        table = (
+            f"shared, {start}, {len(inputs[number].times)}, "
+            f"{inputs[number].interpolation == 'linear'}, {_KINDS.index(node.kind)}"
+        )
         return f"lookup_lanes(t, scratch, {table})" if self.lanes else f"lookup(t, {table})"
 
     def call(self, function: Function, arguments: Sequence[str]) -> str:

@@ -134,10 +134,16 @@ class _Writer:
             elif write.array == "J":
                 yield f"J[{', '.join(map(str, divmod(int(write.position), self.program.size)))}] = {value}{note}"
             elif not scope:
-                yield f"{write.array}[{printer.positions(write.position, 2**52)}] {'+' * (write.mode == 'add')}= {value}{note}"
+                yield (
+                    f"{write.array}[{printer.positions(write.position, 2**52)}] "
+                    f"{'+' * (write.mode == 'add')}= {value}{note}"
+                )
             elif write.whole:
                 shaped = f".reshape({write.domain.shape} + batch)[...]" * bool(scope[1:])
                 yield f"{write.array}[{write.whole.start}:{write.whole.stop}]{shaped} = {value}{note}"
             else:
                 positions = printer.positions(write.position, 2**52)
-                yield f"_scatter({write.array}, {write.domain.shape}, {positions}, {where}, {value}, add={write.mode == 'add'}){note}"
+                yield (
+                    f"_scatter({write.array}, {write.domain.shape}, {positions}, "
+                    f"{where}, {value}, add={write.mode == 'add'}){note}"
+                )

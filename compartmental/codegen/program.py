@@ -27,6 +27,7 @@ from compartmental.model.expressions import (
     names_in,
     symbol,
 )
+from compartmental.model.functions import Piecewise
 from compartmental.model.gather import collected, gathered
 from compartmental.model.model import Model
 from compartmental.model.records import ONCE, Assignment, Domain, Family, Flow, Let
@@ -72,7 +73,11 @@ class Block:
 
     @cached_property
     def reads(self) -> set[str]:
-        return set().union(*(names_in(item.expression) for item in (*self.lets, *self.writes)))
+        return set().union(*map(names_in, self.expressions))
+
+    @property
+    def expressions(self) -> list[Basic]:
+        return [let.expression for let in self.lets] + [write.expression for write in self.writes]
 
 
 class Program:
@@ -105,7 +110,7 @@ class Program:
     def block(self, writes: Sequence[Write]) -> Block:
         """The writes with the lets that they need, and with repeated subexpressions computed once."""
         lets = self._needed(write.expression for write in writes)
-        share = Sharing([item.expression for item in (*lets, *writes)])
+        share = Sharing(Block(lets, list(writes)).expressions)
         ordered: list[Let] = []
         for let in lets:
             rewritten = replace(let, expression=share.rewrite(let.expression))
@@ -229,9 +234,7 @@ class Program:
     def conditions(self) -> Block:
         """For each event, 1 if it has a condition and that holds."""
         held = (sympy.false if event.condition is None else event.condition for event in self.model.events)
-        return self.block(
-            [Write("out", sympy.Integer(k), sympy.Piecewise((1, c), (0, True))) for k, c in enumerate(held)]
-        )
+        return self.block([Write("out", sympy.Integer(k), Piecewise((1, c), (0, True))) for k, c in enumerate(held)])
 
     def schedule(self) -> Block:
         """The first time and the period of each event, side by side. They are left alone where there is none."""
@@ -239,7 +242,7 @@ class Program:
         return self.block([Write("out", sympy.Integer(k), part) for k, part in enumerate(parts) if part is not None])
 
     def effects(self, moved: Mapping[str, int] | None = None) -> list[Block]:
-        """For each event, its writes to copies of the state and the parameters, which may be `moved` to other starts."""
+        """For each event, its writes to copies of the state and the parameters, whose starts may be `moved`."""
         states = {compartment.name for compartment in self.model.compartments}
 
         def write(assignment: Assignment) -> Write:

@@ -15,7 +15,7 @@ from compartmental.codegen.identifiers import Identifiers
 from compartmental.codegen.printer import ATOM, POWER, PRODUCT, Printer
 from compartmental.codegen.program import Lookup, Program
 from compartmental.model.expressions import Element, Label, LoopVariable, Total
-from compartmental.model.functions import Function
+from compartmental.model.functions import Function, Piecewise
 
 Scope = tuple[LoopVariable, ...]
 
@@ -36,7 +36,8 @@ class FloatPrinter(Printer):
     def call(self, function: Function, arguments: Sequence[str]) -> str:
         if function.name == "mod":
             return f"(({arguments[0]}) % ({arguments[1]}))"
-        return f"{'' if function.name in ('min', 'max') else 'math.'}{function.name if function.arity is None else function.c}({', '.join(arguments)})"
+        name = function.name if function.arity is None else f"math.{function.c}"
+        return f"{name}({', '.join(arguments)})"
 
     def power(self, base: Expr, exponent: Expr) -> tuple[str, int]:
         if exponent.is_Integer:
@@ -129,9 +130,9 @@ class ArrayPrinter(FloatPrinter):
 
     def total(self, node: Total) -> str:
         """A product is split by the loop variables of its factors, so a contact sum becomes a matrix product."""
-        body = sympy.Piecewise((node.body, node.condition), (0, True))
+        body = Piecewise((node.body, node.condition), (0, True))
         outer = [variable for variable in self.scope if variable not in node.variables]
-        outside, groups = [], defaultdict(list)
+        outside, groups = list[Expr](), defaultdict[Scope, list[Expr]](list)
         for factor in sympy.Mul.make_args(body):
             own = tuple(variable for variable in (*outer, *node.variables) if variable in factor.free_symbols)
             (groups[own] if set(own) & set(node.variables) else outside).append(factor)

@@ -133,7 +133,7 @@ def _rows(text: str, separator: str, file: str) -> list[list[Cell]]:
 
 
 def _separator(text: str, file: str) -> str:
-    """The one that parts most lines into equally many cells. With decimal commas, a comma does that too, so it comes last."""
+    """The one that parts most lines evenly. Decimal commas do that too, so the comma comes last."""
     head = "\n".join(text[:400_000].split("\n")[:60])
 
     def evenness(separator: str) -> int:

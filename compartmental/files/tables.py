@@ -12,9 +12,8 @@ from compartmental.diagnostics import suggestion
 from compartmental.files.sheet import Cell, Sheet, is_number, read_sheet
 
 Axis = tuple[str, Sequence[str]]  # an index's name and labels
-_DATE = re.compile(
-    r"(?i)\d{1,4}[-./ ](jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[-./ ]\d|\d{1,4}[-./]\d\d?[-./]\d"
-)
+_MONTH = "(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])"
+_DATE = re.compile(rf"(?i)\d{{1,4}}[-./ ]+{_MONTH}|{_MONTH}[-./ ]\d|\d{{1,4}}[-./]\d\d?[-./]\d")
 
 
 def read_labels(path: Path, name: str) -> tuple[str, ...]:

@@ -38,8 +38,8 @@ _FAMILIES: dict[str, Kind] = {
 def build_model(text: str, file: str, folder: Path) -> Model:
     source = Source(text, file)
     with source.reporting():
-        model = _Builder(source, folder).build()
-    return model
+        built = _Builder(source, folder).build()
+    return built  # noqa: RET504 - leaving the block raises the errors found within it
 
 
 def constant(text: str, what: str) -> Fraction:
@@ -47,7 +47,7 @@ def constant(text: str, what: str) -> Fraction:
     source = Source(f"let x = {text}", what)
     try:
         with source.reporting():
-            trees = parse(source)
+            trees: list[Node] = parse(source)
         if len(trees) == 1 and len(trees[0].children) == 1:
             return exact(Scope(Names(source)).number(trees[0].children[0].children[1]))
     except SpecError as problem:
@@ -168,7 +168,9 @@ class _Builder:
         labels = {"name": Path(self.source.file).stem if self.source.file != "<text>" else "model"}
         for tree in self.trees["model"]:
             labels |= {"name": name_of(tree.children[0]), "title": string_of(tree.children[1])}
-        return labels | {"time_unit": name_of(tree.children[0]) for tree in self.trees["time_unit"]}
+        for tree in self.trees["time_unit"]:
+            labels["time_unit"] = name_of(tree.children[0])
+        return labels
 
     def _let(self, item: Node, loops: Node, **context: Any) -> Let:
         place, value, text, _ = item.children

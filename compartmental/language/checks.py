@@ -74,7 +74,7 @@ def scenario_values(model: Model, assignments: Sequence[Assignment]) -> tuple[tu
     """A scenario's value for each element. A parameter on the right has its declared value."""
     _targets(model, assignments, "is set twice by one scenario")
     expansion = model.expansion(inline=True)
-    values = []
+    values: list[tuple[str, Expr]] = []
     for assignment in assignments:
         is_parameter = isinstance(model.families[assignment.place.name], Parameter)
         own = {}

@@ -15,7 +15,7 @@ from compartmental.language.names import Names
 from compartmental.language.parse import Node, is_token, is_tree, string_of
 from compartmental.language.tokens import name_of
 from compartmental.model.expressions import TIME, Cumulative, Element, Index, Label, LoopVariable, Total, nodes, symbol
-from compartmental.model.functions import FUNCTIONS
+from compartmental.model.functions import FUNCTIONS, Piecewise
 from compartmental.model.records import ONCE, Domain
 
 _RELATIONS = {
@@ -236,7 +236,7 @@ class Scope:
     def _choice(self, value: Node, test: Node, otherwise: Node) -> Expr:
         condition = self.condition(test)
         first, second = self._guarded(condition).number(value), self._guarded(~condition).number(otherwise)
-        return sympy.Piecewise((first, condition), (second, True))
+        return Piecewise((first, condition), (second, True))
 
     def _disjunction(self, *parts: Node) -> Basic:
         return sympy.Or(*map(self.condition, parts))

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedToken
@@ -55,10 +55,8 @@ class Source:
     @contextmanager
     def reporting(self) -> Iterator[None]:
         """Raise at the end of the block all errors that were kept within it."""
-        try:
+        with suppress(_Enough):
             yield
-        except _Enough:
-            pass
         if self.errors:
             in_order = sorted(dict.fromkeys(self.errors), key=lambda d: (d.line or 0, d.column or 0))
             raise SpecError(*in_order[: limits.DIAGNOSTICS])

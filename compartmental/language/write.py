@@ -19,7 +19,8 @@ def dumps(model: Model) -> str:
         [_line("model", name_text(model.name) if model.name.isidentifier() else "unnamed", _text(model.title))],
         [f"time in {name_text(model.time_unit)}"] if model.time_unit else [],
         [
-            f"index {name_text(i.name)} = {f'{i.labels[0]}..{i.labels[-1]}' if i.numeric else ', '.join(map(label_text, i.labels))}"
+            f"index {name_text(i.name)} = "
+            f"{f'{i.labels[0]}..{i.labels[-1]}' if i.numeric else ', '.join(map(label_text, i.labels))}"
             for i in model.indices
         ],
         map(writer.compartment, model.compartments),

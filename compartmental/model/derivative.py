@@ -6,7 +6,7 @@ import sympy
 from sympy import Add, Expr, Mul, S
 
 from compartmental.model.expressions import Element, Total
-from compartmental.model.functions import BY_NODE
+from compartmental.model.functions import BY_NODE, Piecewise
 
 
 def derivative(expression: Expr, variable: Expr) -> Expr:
@@ -31,7 +31,7 @@ def _rule(node: Expr, d: Callable[[Expr], Expr]) -> Expr:
         return S.Zero
     if isinstance(node, sympy.Piecewise):
         pieces = [(d(value), condition) for value, condition in args]
-        return sympy.Piecewise(*pieces) if any(value is not S.Zero for value, _ in pieces) else S.Zero
+        return Piecewise(*pieces) if any(value is not S.Zero for value, _ in pieces) else S.Zero
     if isinstance(node, Total):
         return S.Zero if d(node.body) is S.Zero else Total(d(node.body), *args[1:])
     varying = [i for i, arg in enumerate(args) if d(arg) is not S.Zero]

@@ -78,7 +78,7 @@ class Evaluator:
             return self._element(node, scope)
         if kind is Total:
             return self._total(node, scope)
-        if kind is sympy.Piecewise:
+        if isinstance(node, sympy.Piecewise):
             result = np.array([np.nan])
             for value, condition in reversed(node.args):
                 result = np.where(self.value(condition, scope), self.value(value, scope), result)

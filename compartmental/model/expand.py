@@ -8,6 +8,7 @@ import sympy
 from sympy import Basic, Expr
 
 from compartmental.model.expressions import Element, Label, LoopVariable, Total, element_name, nodes, symbol
+from compartmental.model.functions import Piecewise
 from compartmental.model.records import ONCE, Domain, Family, Flow, Let, Term
 
 Binding = Mapping[LoopVariable, int]
@@ -105,7 +106,7 @@ class Expansion:
                 pieces.append((self._scalar(value, binding), holds))
             if holds is sympy.true:
                 break
-        return sympy.Piecewise(*pieces)
+        return Piecewise(*pieces)
 
     def _reference(self, name: str, values: tuple[int, ...]) -> Expr:
         if (name, values) not in self._written:

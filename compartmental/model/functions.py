@@ -1,10 +1,15 @@
-"""The functions of the language. A row here serves the parser, the printers, the evaluators and differentiation."""
+"""The functions of the language. A row here serves the parser, the printers, the evaluators and differentiation.
 
+The classes here keep the names of the sympy classes that they refine, so that sympy's printers still know them.
+"""
+
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Piecewise, S
+from sympy import Expr, S
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 
 class Abs(sympy.Abs):
@@ -25,6 +30,52 @@ class Mod(sympy.Mod):
         return (
             dividend - divisor * sympy.floor(dividend / divisor) if dividend.is_number and divisor.is_number else None
         )
+
+
+class Min(sympy.Min):
+    """sympy's own factors every pair of arguments in an attempt to compare them, each time it is rebuilt."""
+
+    def __new__(cls, *args: Expr, **_: object) -> Expr:
+        return _extreme(cls, min, args)
+
+
+class Max(sympy.Max):
+    """As `Min`."""
+
+    def __new__(cls, *args: Expr, **_: object) -> Expr:
+        return _extreme(cls, max, args)
+
+
+def _extreme(kind: type, pick: Callable[..., Expr], args: Sequence[Expr]) -> Expr:
+    flat = {inner for arg in map(S, args) for inner in (arg.args if arg.func is kind else [arg])}
+    numbers = {arg for arg in flat if arg.is_number}
+    if not all(number.is_extended_real for number in numbers):
+        return S.NaN
+    kept = flat - numbers | ({pick(numbers, key=float)} if numbers else set())
+    if len(kept) == 1:
+        return kept.pop()
+    made = Expr.__new__(kind, *sorted(kept, key=functools.cmp_to_key(Expr.compare)))
+    made._argset = frozenset(kept)
+    return made
+
+
+class _Case(ExprCondPair):
+    def __new__(cls, value: Expr, condition: sympy.Basic) -> "_Case":
+        return sympy.Tuple.__new__(cls, value, condition)
+
+
+class Piecewise(sympy.Piecewise):
+    """sympy's own multiplies out the choices within a condition, which doubles the work with each of them."""
+
+    def __new__(cls, *cases: tuple[Expr | int, sympy.Basic | bool], **_: object) -> Expr:
+        kept: list[_Case] = []
+        for case in (_Case(*own) for own in cases):
+            kept += [case] if case.cond is not S.false else []
+            if case.cond is S.true:
+                break
+        if not kept or (kept[-1].cond is S.true and len({case.expr for case in kept}) == 1):
+            return kept[0].expr if kept else S.NaN
+        return sympy.Basic.__new__(cls, *kept)
 
 
 class Function(NamedTuple):
@@ -57,8 +108,8 @@ FUNCTIONS = {
         Function("cosh", sympy.cosh, 1, "cosh", "cosh", lambda x, _: sympy.sinh(x[0])),
         Function("tanh", sympy.tanh, 1, "tanh", "tanh", lambda x, _: 1 - sympy.tanh(x[0]) ** 2),
         Function("abs", Abs, 1, "abs", "fabs", lambda x, _: Piecewise((1, x[0] >= 0), (-1, True))),
-        Function("min", sympy.Min, None, "minimum", "fmin", lambda x, i: _chosen(x, i, sympy.Lt, sympy.Le)),
-        Function("max", sympy.Max, None, "maximum", "fmax", lambda x, i: _chosen(x, i, sympy.Gt, sympy.Ge)),
+        Function("min", Min, None, "minimum", "fmin", lambda x, i: _chosen(x, i, sympy.Lt, sympy.Le)),
+        Function("max", Max, None, "maximum", "fmax", lambda x, i: _chosen(x, i, sympy.Gt, sympy.Ge)),
         Function("floor", sympy.floor, 1, "floor", "floor", lambda x, _: S.Zero),
         Function("ceil", sympy.ceiling, 1, "ceil", "ceil", lambda x, _: S.Zero),
         Function("mod", Mod, 2, "mod", "fmod", lambda x, i: -sympy.floor(x[0] / x[1]) if i else S.One),

@@ -1,9 +1,9 @@
 """Equations for whole families, gathered from the flows."""
 
-import sympy
 from sympy import Add, Expr, Mul
 
 from compartmental.model.expressions import LoopVariable, Total, bind, names_in
+from compartmental.model.functions import Piecewise
 from compartmental.model.printing import Order, is_negated
 from compartmental.model.records import Domain
 
@@ -14,10 +14,9 @@ def gathered(place: Expr, change: Expr, domain: Domain, own: tuple[LoopVariable,
     if len(set(subscripts) & set(domain.variables)) < len(subscripts):
         return None
     others = [variable for variable in domain.variables if variable not in subscripts]
-    gathered = (
-        Total(change, domain.condition, *others) if others else sympy.Piecewise((change, domain.condition), (0, True))
-    )
-    return bind(gathered, dict(zip(subscripts, own, strict=True)))
+    sign, change = (-1, -change) if is_negated(change) else (1, change)
+    gathered = Total(change, domain.condition, *others) if others else Piecewise((change, domain.condition), (0, True))
+    return sign * bind(gathered, dict(zip(subscripts, own, strict=True)))
 
 
 def collected(terms: list[Expr], own: Expr, order: Order) -> Expr:

@@ -12,6 +12,7 @@ from sympy import Basic, Expr
 from compartmental.diagnostics import Diagnostic, error, suggestion
 from compartmental.model.expand import Expansion
 from compartmental.model.expressions import Index, names_in, uses_time
+from compartmental.model.functions import Piecewise
 from compartmental.model.records import (
     Assignment,
     Claim,
@@ -160,6 +161,6 @@ def _named_rates(flows: tuple[Flow, ...]) -> dict[str, Let]:
     lets = {}
     for name, group in groups.items():
         domain = group[0].domain
-        rate = sympy.Piecewise((sympy.Add(*(flow.rate for flow in group)), domain.condition), (0, True))
+        rate = Piecewise((sympy.Add(*(flow.rate for flow in group)), domain.condition), (0, True))
         lets[name] = Let(name, rate, domain.variables, axes=domain.axes, span=group[0].span)
     return lets

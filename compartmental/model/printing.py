@@ -15,7 +15,10 @@ from compartmental.model.functions import BY_NODE
 from compartmental.model.records import Domain, Flow, Term
 
 RESERVED = frozenset({"t", "if", "else", "and", "or", "not", "for", "in", "per", "as", "from"})
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"
+_SMALL = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda "
+    "mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"
+)
 GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _SMALL.split(), strict=True))
 GREEK |= {letter.upper(): name.title() for letter, name in GREEK.items()}
 Order = Mapping[str, int]  # as `Model.order`; a name that it lacks ranks 0

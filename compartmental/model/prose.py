@@ -52,7 +52,7 @@ def listed(items: Iterable[Inline | Basic], most: int = 8) -> list[Inline]:
     """`S, I and R`. A long list is cut short."""
     parts: list[Inline] = [math(item) if isinstance(item, Basic) else item for item in items]
     if len(parts) > most:
-        parts = [*parts[: most - 2], f"{len(parts) - most + 2} more"]
+        parts = [*parts[: most - 1], f"{len(parts) - most + 1} more"]
     joints = [", "] * (len(parts) - 2) + [" and ", ""][len(parts) < 2 :]
     return [piece for part, joint in zip(parts, joints, strict=False) for piece in (part, joint) if piece != ""]
 

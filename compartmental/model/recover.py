@@ -183,7 +183,7 @@ class _Pairing:
         """Join what was typed as several terms, and let a counter tick with the flow that it counts."""
         joined: dict[object, Flow] = {}
         for i, flow in enumerate(flows):
-            key = (flow.sources, flow.targets) if flow.sources and flow.targets else i
+            key: object = (flow.sources, flow.targets) if flow.sources and flow.targets else i
             joined[key] = replace(flow, rate=flow.rate + joined[key].rate) if key in joined else flow
         transfers = {flow.rate: key for key, flow in joined.items() if flow.sources and flow.targets}
         for key, flow in list(joined.items()):

@@ -87,7 +87,7 @@ def _by_position(axes: tuple[Index, ...], value: Any, name: str) -> dict[int, An
         value = {label: value.loc[label] for label in value.index}
     if isinstance(value, Mapping):
         rows = [(_position(axes[0], str(label)), row) for label, row in value.items()]
-    elif isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+    elif isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", None) != 0:
         rows = list(enumerate(value))
         if len(rows) != len(axes[0]):
             raise error("wrong-shape", f"`{name}` needs {len(axes[0])} values along `{axes[0].name}`, not {len(rows)}")

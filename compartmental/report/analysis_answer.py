@@ -16,7 +16,8 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     if not analysis.infected:
         return [
             Paragraph(
-                "This model has no infection: no flow needs a contact that it leads back to. So it has no R0. If that is wrong, mark the new infections with `new`."
+                "This model has no infection: no flow needs a contact that it leads back "
+                "to. So it has no R0. If that is wrong, mark the new infections with `new`."
             )
         ]
     blocks = [
@@ -47,7 +48,11 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         ]
     if analysis.period:
         return [*blocks, Paragraph(_seasonal(analysis))]
-    return [*blocks, Paragraph(" ".join(filter(None, [_invasion(analysis), _ending(analysis)]))), *_states(analysis)]
+    return [
+        *blocks,
+        Paragraph(" ".join(filter(None, [_proviso(analysis), _invasion(analysis), _ending(analysis)]))),
+        *_states(analysis),
+    ]
 
 
 def _sentence(clause: str) -> str:
@@ -83,7 +88,18 @@ def _seasonal(analysis: Analysis) -> str:
         if value > 1
         else " A small infection dies out."
     )
-    return f"This is the R0 of the model forced with period {rounded(analysis.period or 0)}.{outcome} The rest of the report is about the model with time frozen."
+    return (
+        f"This is the R0 of the model forced with period {rounded(analysis.period or 0)}.{outcome} "
+        "The rest of the report is about the model with time frozen."
+    )
+
+
+def _proviso(analysis: Analysis) -> str:
+    return (
+        "What follows holds only while nothing changes."
+        if analysis.model.events or analysis.model.depends_on_time
+        else ""
+    )
 
 
 def _invasion(analysis: Analysis) -> str:
@@ -112,7 +128,10 @@ def _ending(analysis: Analysis) -> str:
     caveat = "" if endemic.complete else " This comes from a numerical search, which can miss equilibria."
     if analysis.final_size and not count:
         size = analysis.final_size
-        return f"The epidemic runs out after {rounded(size.infections)} new infections, which is {100 * size.attack_rate:.3g}% of those susceptible at the start."
+        return (
+            f"The epidemic runs out after {rounded(size.infections)} new infections, "
+            f"which is {100 * size.attack_rate:.3g}% of those susceptible at the start."
+        )
     if not count:
         everywhere = free and r0 is not None and r0 < 1 and _applies(analysis, free.global_)
         return (
@@ -125,7 +144,10 @@ def _ending(analysis: Analysis) -> str:
     if free and free.stable and stable:
         return "But a stable endemic state exists too, so a large infection can persist." + caveat
     if count == 1:
-        return f"There is one endemic state, and {'nearby solutions settle there' if stable else 'it is not stable, so solutions do not settle there'}.{caveat}"
+        return (
+            "There is one endemic state, and "
+            f"{'nearby solutions settle there' if stable else 'it is not stable'}.{caveat}"
+        )
     return (
         f"There are {count} endemic states, of which {stable or 'none'} {'are' if stable > 1 else 'is'} stable.{caveat}"
     )

@@ -1,6 +1,7 @@
 """The equilibria, with their characteristic polynomials and Routh–Hurwitz conditions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -36,12 +37,14 @@ def disease_free(analysis: Analysis, state: DiseaseFree, definitions: common.Def
         blocks += common.equations(indexed.by_family(model, state.expression))
         blocks += [
             Paragraph(
-                "Such states form a continuum. The initial sizes choose this one, with the infected and the recovered counted as never infected."
+                "Such states form a continuum. The initial sizes choose this one, "
+                "with the infected and the recovered counted as never infected."
             )
         ] * bool(study.states.laws.weights)
     blocks += [
         Paragraph(
-            "There are others at these values. This one is preferred for being stable without infection, or fuller, or nearer to the start."
+            "There are others at these values. This one is preferred for "
+            "being stable without infection, or fuller, or nearer to the start."
         )
     ] * bool(study.given.found.others)
     return [
@@ -81,20 +84,22 @@ def endemic(analysis: Analysis, states: EndemicStates, definitions: common.Defin
         )
     if states.points:
         how = (
-            "These are all, found exactly."
+            "Exact algebra shows that there is no other."
             if states.complete
-            else f"They were found by a search, which can miss some, because {study.given.endemic.reason}."
+            else f"This comes from a search, which can miss some, because {study.given.endemic.reason}."
         )
         columns = {
             f"state {k}" if states.points[1:] else "value": point.value for k, point in enumerate(states.points[:6], 1)
         }
         by_element = Section("By element", common.states(columns, model, by_element=True), folded=True)
         blocks += [
-            Paragraph(f"At the given values there {'are' if states.points[1:] else 'is'} {len(states.points)}. {how}")
+            Paragraph(
+                f"At the given values there {f'are {len(states.points)}' if states.points[1:] else 'is one'}. {how}"
+            )
         ]
         blocks += (
             [by_element]
-            if any(4 < c.size <= 20 for c in model.compartments)
+            if any(3 < c.size <= 20 for c in model.compartments)
             else common.states(columns, model)
             if len(states.points) > 4
             else []
@@ -166,7 +171,9 @@ def _hurwitz(
             )
         )
         linear = [k for k, factor in enumerate(shown) if len(factor.conditions) == 1]
-        rows = [[_linear(z, shown[k]), *(cell for own in valued for cell in _cells(own[k], 0))] for k in linear]
+        rows: list[list[Any]] = [
+            [_linear(z, shown[k]), *(cell for own in valued for cell in _cells(own[k], 0))] for k in linear
+        ]
         blocks += common.table(["linear factor", *_headings(len(valued), "constant > 0")], rows, common.MOST_ROWS)
         for k, factor in ((k, factor) for k, factor in enumerate(shown) if k not in linear):
             degree = sum(
@@ -194,26 +201,23 @@ def _hurwitz(
 
 
 def _linear(z: Expr, factor: Factor) -> list[Inline]:
-    return (
-        [math(z, "+", factor.coefficients[0])]
-        if factor.coefficients and not is_negated(factor.coefficients[0])
-        else [math(z + factor.coefficients[0])]
-        if factor.coefficients
-        else ["of ", common.name(factor.compartments[0])]
-    )
+    if not factor.coefficients:
+        return ["of ", common.name(factor.compartments[0])]
+    constant = factor.coefficients[0]
+    return [math(z) if constant == 0 else math(z, "−", -constant) if is_negated(constant) else math(z, "+", constant)]
 
 
 def _headings(count: int, word: str) -> list[str]:
     return [heading for k in range(count) for heading in (f"state {k + 1}" if count > 1 else word, "")]
 
 
-def _cells(factor: Factor, position: int) -> list[float | str | None]:
+def _cells(factor: Factor, position: int) -> list[Any]:
     return [factor.conditions[position].value, _HOLDS[factor.conditions[position].holds]]
 
 
 def _outcome(point: Equilibrium, subject: str) -> Paragraph:
     leading = point.eigenvalues[0] if len(point.eigenvalues) and point.inertia else None
-    value = (
+    value: list[Inline] = (
         []
         if leading is None or point.stable is None
         else [" The leading eigenvalue has real part ", math(float(leading.real)), "."]

@@ -33,7 +33,7 @@ def branches(analysis: Analysis) -> Figure:
             for p in study.problem.model.parameters
             if p.name in analysis.critical_values and analysis.critical_values[p.name].value
         ]
-        if not known or study.problem.numeric.size > 60 or analysis.final_size:
+        if not known or study.problem.numeric.size > 60 or study.endemic.forms[0] == []:
             return None
         parameter = max(
             known, key=lambda p: (round(indices.get(p.name) or 0, 6), p.name.startswith(("beta", "β")), p.high is None)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from compartmental.analysis.proofs.samples import Samples
 from compartmental.analysis.result import Analysis
 from compartmental.model.expressions import symbol
-from compartmental.model.prose import Math, inlines, listed, math
+from compartmental.model.prose import Inline, Math, inlines, listed, math
 from compartmental.report import common
 from compartmental.report.document import Block, Document, Equations, Paragraph, Section
 
@@ -65,7 +65,7 @@ def direction(analysis: Analysis, definitions: common.Definitions) -> list[Block
     if (formulas := found.formulas) is None:
         return blocks
     lines: list[Math] = [math(a, "=", formulas.a), math(b, "=", formulas.b)]
-    scale = (
+    scale: list[Inline] = (
         [" Here ", math(formulas.scale), " is the factor on the new infections that makes R0 = 1."]
         if formulas.a.has(formulas.scale)
         else []

@@ -49,7 +49,10 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
             [
                 "At the disease-free state, F holds the derivatives of the new infections by ",
                 *common.named(analysis.infected, model),
-                ", and V those of all other changes, with the sign reversed. R0 is the spectral radius of the next-generation matrix K = F V⁻¹.",
+                (
+                    ", and V those of all other changes, with the sign reversed. R0 "
+                    "is the spectral radius of the next-generation matrix K = F V⁻¹."
+                ),
             ]
         )
     ]
@@ -58,7 +61,8 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
         lines = [
             line for own, rows in ((F, made.F), (V, made.V)) for line in common.matrix(own, rows, analysis.infected)
         ]
-        blocks += common.equations(lines) if len(made.F) <= _LARGEST else []
+        is_shown = len(made.F) <= _LARGEST and (len(lines) == 2 or not model.indices)
+        blocks += common.equations(lines) if is_shown else []
         if len(receiving) < len(made.F):
             blocks.append(
                 Paragraph(
@@ -72,7 +76,7 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
             blocks += common.equations(common.matrix(K, made.K, receiving))
         shown = (
             [e for rows in (made.F, made.V, made.K) for own in rows for e in own]
-            if len(made.F) <= _LARGEST
+            if is_shown
             else made.K[0][:1]
             if general is not None
             else []
@@ -117,7 +121,8 @@ def planning(analysis: Analysis) -> list[Block]:
     items: list[Text] = []
     if control.herd_immunity:
         items.append(
-            f"Herd immunity: R0 falls to 1 if a share 1 − 1/R0 = {100 * control.herd_immunity:.3g}% of every susceptible group is immune."
+            "Herd immunity: R0 falls to 1 if a share 1 − 1/R0 = "
+            f"{100 * control.herd_immunity:.3g}% of every susceptible group is immune."
         )
     if control.growth_rate is not None:
         items.append(["The initial growth rate is ", math(control.growth_rate), ", the leading eigenvalue of F − V."])
@@ -132,7 +137,8 @@ def planning(analysis: Analysis) -> list[Block]:
             "No type reproduction number exists: preventing infections of one type alone cannot stop the others."
         )
     opening = Paragraph(
-        "The index is the percentage by which R0 changes when a parameter grows by 1%. The critical value brings R0 to 1 with all else as given."
+        "The index is the percentage by which R0 changes when a parameter "
+        "grows by 1%. The critical value brings R0 to 1 with all else as given."
     )
     return [
         *[Items(items)] * bool(items),

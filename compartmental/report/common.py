@@ -47,10 +47,10 @@ def table(header: Sequence[Text], rows: Sequence[Sequence[Any]], most: int = 2 *
 
 
 def states(columns: Mapping[str, Mapping[str, float]], model: Model, *, by_element: bool = False) -> list[Block]:
-    """States side by side. Unless `by_element`, a family of more than four elements is summed."""
+    """States side by side. Unless `by_element`, a family of more than three elements is summed."""
     rows: list[list[Any]] = []
     for c in model.compartments:
-        groups = {own: [own] for own in c.elements} if c.size <= 4 or by_element else {c.name: list(c.elements)}
+        groups = {own: [own] for own in c.elements} if c.size <= 3 or by_element else {c.name: list(c.elements)}
         for label, elements in groups.items():
             values = [
                 sum(state[own] for own in elements) if elements[0] in state else None for state in columns.values()

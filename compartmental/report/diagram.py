@@ -8,6 +8,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,8 @@ class FlowDiagram:
                 lines.append(f"  {tail} -> {head} [weight=2{style}]")
             else:
                 lines.append(
-                    f"  {tail} -> {head} [label={_dot_text(f' {arrow.label} ')}, weight={4 if arrow.new else 2 if arrow.source < arrow.target else 1}{style}]"
+                    f"  {tail} -> {head} [label={_dot_text(f' {arrow.label} ')}, "
+                    f"weight={4 if arrow.new else 2 if arrow.source < arrow.target else 1}{style}]"
                 )
         return "\n".join([*lines, "}"]) + "\n"
 
@@ -132,8 +134,8 @@ def diagram(model: Model) -> FlowDiagram:
     new = set(np.unique(problem.numeric.flow_family[problem.structure.new]).tolist())
     rates = defaultdict(list)
     for k, flow in enumerate(model.flows):
-        ends = [[place[x.name] for x, count in flow.changes.items() if count * sign > 0] or [None] for sign in (-1, 1)]
-        for source, target in ((s, t) for s in ends[0] for t in ends[1] if flow.changes):
+        ends: list[Any] = [[place[x.name] for x, count in flow.changes.items() if count * sign > 0] for sign in (-1, 1)]
+        for source, target in ((s, t) for s in ends[0] or [None] for t in ends[1] or [None] if flow.changes):
             rates[source, target, k in new].append(_label(flow, source is not None, model, notation))
     arrows = [
         Arrow(source, target, _short(" + ".join(labels)), is_new) for (source, target, is_new), labels in rates.items()

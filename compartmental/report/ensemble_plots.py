@@ -41,7 +41,10 @@ def sweep(runs: Sweep, show: Sequence[str] | None = None) -> Figure:
 def tornado(indices: Indices, show: Sequence[str] | None = None) -> Figure:
     kind = "prcc" if "prcc" in indices.kinds else "total"
     estimates = {name: indices[kind][name] for name in chosen(list(indices[kind]), show, list(indices[kind]))}
-    title = f"{'partial rank correlation with' if kind == 'prcc' else 'total Sobol index for'} {indices.of}, with 95% interval"
+    title = (
+        f"{'partial rank correlation with' if kind == 'prcc' else 'total Sobol index for'} "
+        f"{indices.of}, with 95% interval"
+    )
     return plots.bars(
         indices.model,
         {name: e.value for name, e in estimates.items()},
@@ -106,7 +109,11 @@ def _summary(runs: Sweep, name: str) -> Figure:
         {own: values for own, values in runs.values.items() if np.ptp(values) > 0} or dict(runs.values),
     )
     label = "R₀" if name == "R0" else figures.label(name)
-    if len(varied) == 2 and np.isfinite(outcome).sum() > 3 and abs(np.corrcoef(*varied.values())[0, 1]) < 0.999:
+    if (
+        len(varied) == 2
+        and np.isfinite(outcome).sum() > 3
+        and abs(np.corrcoef(np.array([*varied.values()]))[0, 1]) < 0.999
+    ):
         return _heat_map(runs, varied, outcome, label)
     figure, panels = figures.panels(min(len(varied), _MOST_PANELS))
     for axes, (own, values) in zip(panels, varied.items(), strict=False):
@@ -140,7 +147,7 @@ def _heat_map(runs: Sweep, varied: dict[str, Array], outcome: Array, label: str)
     if (runs.r0 > 1).any() and (runs.r0 < 1).any():
         for colour, width in (("black", 3.5), ("white", 1.5)):
             axes.tricontour(*known(runs.r0), levels=[1], colors=colour, linewidths=width)
-        line = (Line2D([], [], color="black", linewidth=3.5), Line2D([], [], color="white", linewidth=1.5))
+        line: Any = (Line2D([], [], color="black", linewidth=3.5), Line2D([], [], color="white", linewidth=1.5))
         figure.legend([line], ["R₀ = 1"], loc="outside upper left")
     axes.set(xlabel=name_label(runs.model, names[0]), ylabel=name_label(runs.model, names[1]))
     return figure

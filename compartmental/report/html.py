@@ -11,6 +11,9 @@ from compartmental.model.prose import Code, Math, Strong, Text, inlines, math
 from compartmental.report import document as doc
 from compartmental.report.layout import TIMES, Box, Layout, terms
 
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_INFIX = ' form="infix"'
+_OPERAND = "<mrow></mrow>"  # so that a sign which opens a term is spaced as one between two
 _TAGS = {"row": "mrow", "fraction": "mfrac", "root": "msqrt", "sub": "msub", "sup": "msup"}
 
 
@@ -18,7 +21,7 @@ def render(document: doc.Document) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">\n"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f'<link rel="icon" href="data:,">\n<title>{_text(document.title)}</title>\n</head>\n'
         f'<body style="margin: 0; background: #fff">\n{fragment(document)}</body>\n</html>\n'
     )
@@ -30,7 +33,10 @@ def fragment(document: doc.Document) -> str:
         Path(__file__).with_name("report.css").read_text("utf-8"),
         "\n".join(_Writer(document).blocks(document.blocks, 2)),
     )
-    return f'<style>\n{style}</style>\n<main class="compartmental tex2jax_ignore mathjax_ignore">\n<h1>{_text(document.title)}</h1>\n{body}\n</main>\n'
+    return (
+        f'<style>\n{style}</style>\n<main class="compartmental tex2jax_ignore '
+        f'mathjax_ignore">\n<h1>{_text(document.title)}</h1>\n{body}\n</main>\n'
+    )
 
 
 def mathml(box: Box) -> str:
@@ -48,7 +54,8 @@ def mathml(box: Box) -> str:
         return f"<mrow>{left}{parts}{right}</mrow>"
     if box.kind in ("matrix", "cases"):
         rows = "".join(f"<mtr>{''.join(f'<mtd>{mathml(cell)}</mtd>' for cell in own.parts)}</mtr>" for own in box.parts)
-        return f"<mrow><mo>{'(' if box.kind == 'matrix' else '{'}</mo><mtable>{rows}</mtable>{'<mo>)</mo>' * (box.kind == 'matrix')}</mrow>"
+        left, right = ("(", "<mo>)</mo>") if box.kind == "matrix" else ("{", "")
+        return f"<mrow><mo>{left}</mo><mtable>{rows}</mtable>{right}</mrow>"
     if box.kind == "sum":
         return f"<munder><mo>∑</mo>{parts}</munder>"
     tag, upright = (
@@ -59,9 +66,6 @@ def mathml(box: Box) -> str:
         ' mathvariant="normal"' if upright and tag == "mi" else ' class="long"' if tag == "mi" and box.text[1:] else ""
     )
     return f"<{tag}{style}>{_text(box.text).replace(' ', '&nbsp;')}</{tag}>"
-
-
-_INFIX = ' form="infix"'
 
 
 def _text(text: str) -> str:
@@ -115,7 +119,7 @@ class _Writer:
         runs = terms(self.layout.line(line), 58 if display else 44)
         opening = '<math displaystyle="true">' if display else "<math>"
         elements = [
-            f"{opening}{'<mrow></mrow>' * bool(k)}{mathml(row) if row.kind != 'row' else ''.join(map(mathml, row.parts))}</math>"
+            f"{opening}{_OPERAND * bool(k)}{''.join(map(mathml, row.parts if row.kind == 'row' else [row]))}</math>"
             for k, row in enumerate(runs)
         ]
         return "<wbr>".join(

@@ -25,7 +25,8 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 def render(document: doc.Document) -> str:
     body = "\n\n".join(_Writer(document).blocks(doc.without_figures(document.blocks), 0))
     title = _breakable(document.title)
-    return f"{_PREAMBLE}\n\\title{{{title}}}\n\\author{{}}\n\\date{{}}\n\n\\begin{{document}}\n\\maketitle\n\n{body}\n\n\\end{{document}}\n"
+    head = f"{_PREAMBLE}\n\\title{{{title}}}\n\\author{{}}\n\\date{{}}"
+    return f"{head}\n\n\\begin{{document}}\n\\maketitle\n\n{body}\n\n\\end{{document}}\n"
 
 
 def _breakable(text: str) -> str:

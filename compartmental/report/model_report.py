@@ -28,7 +28,10 @@ def title(model: Model) -> str:
 
 
 def model_blocks(model: Model) -> list[Block]:
-    caption = "Infected compartments and new infections are orange. An arrow out of a box shows its rate per capita where it has one."
+    caption = (
+        "Infected compartments and new infections are orange. An "
+        "arrow out of a box shows its rate per capita where it has one."
+    )
     small = len(model.flows) + len(model.compartments) <= 150
     blocks: list[Block] = (
         [Figure(caption, lambda: diagram(model).svg(), lambda: diagram(model).mermaid())] if small else []
@@ -128,11 +131,8 @@ def _event(event: Event) -> list[Inline]:
     if event.condition is not None:
         when: list[Inline] = ["When ", math(event.condition)]
     else:
-        when = [
-            "At ",
-            math(TIME, "=", event.time),
-            *([] if event.period is None else [" and then every ", math(event.period)]),
-        ]
+        when = ["At ", math(TIME, "=", event.time)]
+        when += [] if event.period is None else [" and then every ", math(event.period)]
     return [
         *when,
         ": ",

@@ -30,7 +30,10 @@ def stochastic_report(result: StochasticAnalysis) -> Document:
         "Means and covariances": _equations(
             "The rates are linear, so these equations for the means m and covariances C are exact."
             if result.is_linear
-            else "This is the linear-noise approximation for the means m and covariances C. It is not exact, and is poor where counts are small or extinction is likely.",
+            else (
+                "This is the linear-noise approximation for the means m and covariances C. "
+                "It is not exact, and is poor where counts are small or extinction is likely."
+            ),
             result.moment_equations or [None],
         ),
         "Distribution": _distribution(result),
@@ -62,7 +65,10 @@ def _generating(result: StochasticAnalysis) -> list[Block]:
         "The generating function G(u, t) is the mean of the product of each u to the power of its count. It obeys",
         [result.generating_equation],
     )
-    opening = "The rates are linear. So G is the product of each u(t) to the power of its initial count, times h(t) if there is an inflow, where u(0) = u, h(0) = 1 and"
+    opening = (
+        "The rates are linear. So G is the product of each u(t) to the power of its "
+        "initial count, times h(t) if there is an inflow, where u(0) = u, h(0) = 1 and"
+    )
     return blocks + (_equations(opening, result.characteristics) if result.characteristics else [])
 
 
@@ -170,7 +176,10 @@ def _distribution(result: StochasticAnalysis) -> list[Block]:
         [float(result.t[k]), float(projection.extinct[k]), _short(projection.error[k])]
         for k in range(0, len(result.t), max(1, len(result.t) // 10))
     ]
-    opening = f"A finite state projection keeps {len(projection.states):,} states. Each probability is too small by at most the truncation error."
+    opening = (
+        f"A finite state projection keeps {len(projection.states):,} states. "
+        "Each probability is too small by at most the truncation error."
+    )
     return [
         Paragraph(opening),
         *common.table(["time", "probability of extinction", "truncation error"], rows),

@@ -7,62 +7,14 @@ from compartmental.model.printing import GREEK
 from compartmental.report.layout import RELATIONS, TIMES, Box, row, terms
 
 _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_MATH = {letter: _LIKE_LATIN.get(letter, f"\\{name} ") for letter, name in GREEK.items()} | {
-    **{
-        "−": "-",
-        "≤": r"\le ",
-        "≥": r"\ge ",
-        "≠": r"\ne ",
-        "≈": r"\approx ",
-        "→": r"\to ",
-        "×": r"\times ",
-        "·": r"\cdot ",
-    },
-    **{
-        "∂": r"\partial ",
-        "∗": "*",
-        TIMES: r"\,",
-        "′": "{}'",
-        "±": r"\pm ",
-        "∞": r"\infty ",
-        "ς": r"\varsigma ",
-        "µ": r"\mu ",
-    },
-    **{
-        "⁻": "{}^{-}",
-        "¹": "{}^{1}",
-        "²": "{}^{2}",
-        "³": "{}^{3}",
-        "ᵀ": r"{}^{\top}",
-        "°": r"{}^{\circ}",
-        "<": "<",
-        ">": ">",
-    },
-    **{"|": r"\vert ", "\\": r"\backslash ", "~": r"\sim ", "^": r"\hat{\ }"},
-}
-_TEXT = {c: f"\\{c}" for c in "%&#$_{}"} | {
-    '"': "''",
-    "–": "--",
-    "—": "---",
-    "“": "``",
-    "”": "''",
-    "‘": "`",
-    "’": "'",
-    "…": r"\ldots{}",
-}
-_TEXT |= {
-    "[": "{[}",
-    "]": "{]}",
-    "`": "{`}",
-    "*": "{*}",
-    "ß": r"\ss{}",
-    "ø": r"\o{}",
-    "Ø": r"\O{}",
-    "æ": r"\ae{}",
-    "Æ": r"\AE{}",
-    "ł": r"\l{}",
-    "Ł": r"\L{}",
-}
+_MATH = {letter: _LIKE_LATIN.get(letter, f"\\{name} ") for letter, name in GREEK.items()}
+_MATH |= {"−": "-", "≤": r"\le ", "≥": r"\ge ", "≠": r"\ne ", "≈": r"\approx ", "→": r"\to ", "<": "<", ">": ">"}
+_MATH |= {"×": r"\times ", "·": r"\cdot ", "∂": r"\partial ", "∗": "*", TIMES: r"\,", "±": r"\pm ", "∞": r"\infty "}
+_MATH |= {"′": "{}'", "⁻": "{}^{-}", "¹": "{}^{1}", "²": "{}^{2}", "³": "{}^{3}", "ᵀ": r"{}^{\top}", "ς": r"\varsigma "}
+_MATH |= {"°": r"{}^{\circ}", "µ": r"\mu ", "|": r"\vert ", "\\": r"\backslash ", "~": r"\sim ", "^": r"\hat{\ }"}
+_TEXT = {c: f"\\{c}" for c in "%&#$_{}"} | {c: f"{{{c}}}" for c in "[]`*"}
+_TEXT |= {'"': "''", "–": "--", "—": "---", "“": "``", "”": "''", "‘": "`", "’": "'", "…": r"\ldots{}"}
+_TEXT |= {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"}
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
@@ -88,7 +40,8 @@ def formula(box: Box) -> str:
     if box.kind in ("name", "word", "function"):
         return _word(box)
     if box.kind in ("sub", "sup"):
-        return f"{parts[0] if box.parts[0].kind != box.kind else '{' + parts[0] + '}'}{'_' if box.kind == 'sub' else '^'}{{{parts[1]}}}"
+        base = parts[0] if box.parts[0].kind != box.kind else f"{{{parts[0]}}}"
+        return f"{base}{'_' if box.kind == 'sub' else '^'}{{{parts[1]}}}"
     if box.kind == "fence":
         left, right = _BRACKETS[box.text]
         return rf"\left{left}{parts[0]}\right{right}" if box.parts[0].is_tall else f"{left}{parts[0]}{right}"
@@ -155,7 +108,7 @@ def _character(character: str) -> str:
         return _TEXT[character]
     if character in _MATH:
         return f"${_MATH[character]}$"
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and all(mark in _ACCENTS for mark in marks):
         return "".join(f"\\{_ACCENTS[mark]}{{" for mark in marks) + base + "}" * len(marks)
     return f"{{[}}U+{ord(character):04X}{{]}}"

@@ -37,11 +37,13 @@ def read_document(path: Path) -> Any:
 
 
 def _is_cosmetic(fault: Any) -> bool:
-    return fault.getPackage() in ("layout", "render") or bool(_COSMETIC.search(fault.getShortMessage()))
+    return fault.getPackage() in ("layout", "render") or bool(
+        _COSMETIC.search(fault.getShortMessage()) or re.search("package '(layout|render)", fault.getMessage())
+    )
 
 
 def _screen(text: str, file: str) -> None:
-    """Before libSBML sees it: no entity can be declared, no package is required, and nesting cannot exhaust its stack."""
+    """Before libSBML sees it, refuse entities, required packages, and nesting that would exhaust its stack."""
     parser, depth = expat.ParserCreate(namespace_separator=" "), 0
 
     def refuse(code: str, message: str) -> None:
@@ -83,7 +85,7 @@ def _screen(text: str, file: str) -> None:
 
 def own_annotation(element: Any) -> dict[str, str]:
     """What our own export noted on an element."""
-    annotation = element.getAnnotation() if element.isSetAnnotation() else None
+    annotation: Any = element.getAnnotation() if element.isSetAnnotation() else None
     for node in (annotation.getChild(i) for i in range(annotation.getNumChildren() if annotation else 0)):
         if node.getURI() == NAMESPACE:
             return {node.getAttrName(i): node.getAttrValue(i) for i in range(node.getAttributesLength())}

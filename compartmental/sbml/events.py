@@ -9,6 +9,7 @@ from sympy import Basic, Expr
 
 from compartmental.diagnostics import error
 from compartmental.model.expressions import TIME, names_in
+from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.records import Assignment, Event
 from compartmental.sbml.quantities import Quantities
@@ -122,7 +123,5 @@ def _timed(event: Event) -> Event:
 def _at_start(event: Event) -> Event | None:
     if (holds := sympy.S(event.condition).xreplace({TIME: sympy.S.Zero})) is sympy.false:
         return None
-    assignments = (
-        replace(a, expression=sympy.Piecewise((a.expression, holds), (a.place, True))) for a in event.assignments
-    )
+    assignments = (replace(a, expression=Piecewise((a.expression, holds), (a.place, True))) for a in event.assignments)
     return replace(event, assignments=tuple(assignments), time=sympy.S.Zero, condition=None)

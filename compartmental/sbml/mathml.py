@@ -13,7 +13,7 @@ from compartmental import limits
 from compartmental.diagnostics import error
 from compartmental.language import numbers
 from compartmental.model.expressions import TIME
-from compartmental.model.functions import FUNCTIONS, Abs
+from compartmental.model.functions import FUNCTIONS, Abs, Piecewise
 from compartmental.model.values import exact
 from compartmental.optional import optional
 
@@ -27,12 +27,12 @@ NAMES = {
 
 
 def _truncated(x: Expr) -> Expr:
-    return sympy.Piecewise((sympy.floor(x), x >= 0), (sympy.ceiling(x), True))
+    return Piecewise((sympy.floor(x), x >= 0), (sympy.ceiling(x), True))
 
 
 def _factorial(x: Expr) -> Expr:
     """It is defined on whole numbers only. Beyond 40, Stirling's series is exact to rounding."""
-    return sympy.Piecewise(
+    return Piecewise(
         *((sympy.factorial(n), x < n + sympy.S.Half) for n in range(1, 41)),
         (
             sympy.sqrt(2 * sympy.pi * x)
@@ -76,14 +76,14 @@ _LOGIC: dict[str, Callable[..., Basic]] = {
     "xor": lambda *parts: functools.reduce(lambda a, b: (a & ~b) | (b & ~a), parts, sympy.false),
     "implies": lambda a, b: ~a | b,
 }
-_CONSTANTS = {"pi": sympy.pi, "exponentiale": sympy.E, "true": sympy.true, "false": sympy.false}
+CONSTANTS = {"pi": sympy.pi, "exponentiale": sympy.E, "true": sympy.true, "false": sympy.false}
 
 
 class Translator:
     """`meaning` gives what an id stands for. Calls of the model's function definitions are written out."""
 
-    def __init__(self, model: Any, meaning: Callable[[str], Expr]) -> None:
-        self.libsbml, self.meaning = optional("libsbml"), meaning
+    def __init__(self, model: Any, meaning: Callable[[str], Expr], rate_of: Callable[[str], Expr]) -> None:
+        self.libsbml, self.meaning, self.rate_of = optional("libsbml"), meaning, rate_of
         self.functions = {definition.getId(): definition for definition in model.getListOfFunctionDefinitions()}
         self._nodes = 0
 
@@ -100,10 +100,12 @@ class Translator:
         if depth > 2 * limits.NESTING or self._nodes > limits.FILE_BYTES // 20:
             raise error("too-large", "a formula is nested too deeply, or its functions call one another too often")
         kind = _kind(self.libsbml, node)
-        if kind in ("number", "name", "time") or kind in _CONSTANTS:
+        if kind in ("number", "name", "time") or kind in CONSTANTS:
             return self._leaf(kind, node, local)
-        if kind in ("delay", "rateOf"):
-            raise error("unsupported", f"the function `{kind}` is not supported")
+        if kind == "rateOf" or (kind == "call" and self._is_rate_of(node.getName())):
+            if node.getNumChildren() != 1 or not node.getChild(0).isName() or node.getChild(0).getName() in local:
+                raise error("unsupported", "`rateOf` is supported only on the id of a species or a parameter")
+            return self.rate_of(node.getChild(0).getName())
         args = [self._translate(child, local, depth + 1) for child in _children(node, kind)]
         if kind == "call":
             return self._call(node.getName(), args, depth)
@@ -112,11 +114,15 @@ class Translator:
         except (TypeError, IndexError):
             raise error("bad-sbml", f"`{kind}` has the wrong arguments") from None
 
+    def _is_rate_of(self, name: str) -> bool:
+        """Before Level 3 Version 2, tools wrote it as an empty function with this annotation."""
+        return name in self.functions and "wiki/Derivative" in self.functions[name].getAnnotationString()
+
     def _leaf(self, kind: str, node: Any, local: Mapping[str, Basic]) -> Basic:
         if kind == "name":
             return local[node.getName()] if node.getName() in local else self.meaning(node.getName())
         if kind != "number":
-            return TIME if kind == "time" else _CONSTANTS[kind]
+            return TIME if kind == "time" else CONSTANTS[kind]
         if not math.isfinite(node.getValue()):
             raise error("unsupported", "infinity and not-a-number are not supported")
         if node.isRational() or node.isInteger():
@@ -162,7 +168,7 @@ def _applied(kind: str, args: list[Basic]) -> Basic:
     if kind == "piecewise":
         pieces = [(_as_number(value), _as_condition(test)) for value, test in zip(args[::2], args[1::2], strict=False)]
         # Where no piece applies SBML leaves the value undefined.
-        return sympy.Piecewise(*pieces, (_as_number(args[-1]) if len(args) % 2 else 0, True))
+        return Piecewise(*pieces, (_as_number(args[-1]) if len(args) % 2 else 0, True))
     if kind in _LOGIC:
         return _LOGIC[kind](*map(_as_condition, args))
     if kind in RELATIONS:
@@ -173,7 +179,7 @@ def _applied(kind: str, args: list[Basic]) -> Basic:
 
 
 def _as_number(value: Basic) -> Expr:
-    return value if isinstance(value, Expr) else sympy.Piecewise((1, value), (0, True))
+    return value if isinstance(value, Expr) else Piecewise((1, value), (0, True))
 
 
 def _as_condition(value: Basic) -> Basic:

@@ -42,7 +42,7 @@ class Quantities:
             own.getVariable() for event in sbml.getListOfEvents() for own in event.getListOfEventAssignments()
         }
         self.names = self._names()
-        self.math = Translator(sbml, self.meaning)
+        self.math = Translator(sbml, self.meaning, self.rate_of)
         self.local: dict[str, Parameter] = {}
         self.rates: dict[str, Expr] = {}
 
@@ -64,6 +64,36 @@ class Quantities:
 
     def meaning(self, sid: str) -> Expr:
         return sympy.S.One if sid in self._units else self.symbol(sid) / self.volume(sid)
+
+    def rate_of(self, sid: str) -> Expr:
+        own, rule = self.species.get(sid), self.rules.get(sid)
+        if rule is not None and rule.isRate() and "rateOf" not in rule.getFormula():
+            return self.math.number(rule.getMath())
+        sides = [
+            (r, sign, ref)
+            for r in self.reactions.values()
+            for sign, side in ((-1, r.getListOfReactants()), (1, r.getListOfProducts()))
+            for ref in side
+            if ref.getSpecies() == sid
+        ]
+        scaled = own is not None and (
+            own.isSetConversionFactor()
+            or self.sbml.isSetConversionFactor()
+            or names_in(self.volume(sid)) & self.rules.keys()
+        )
+        if (
+            rule is not None
+            or scaled
+            or any(
+                ref.isSetStoichiometryMath() or ref.getId() in {*self.rules, *self.starts, *self.assigned}
+                for *_, ref in sides
+            )
+        ):
+            raise error("unsupported", f"`rateOf({sid})` is not supported, since other rules or factors act on `{sid}`")
+        changes = (
+            sign * sympy.Rational(exact(ref.getStoichiometry())) * self.symbol(r.getId()) for r, sign, ref in sides
+        )
+        return sympy.Add(*changes) / self.volume(sid) if self.is_state(sid) else sympy.S.Zero
 
     def volume(self, sid: str) -> Expr:
         """What a formula's value for this id is multiplied by to give its symbol's."""
@@ -186,7 +216,11 @@ class Quantities:
             if self.names[sid] not in self.formulas and (value := self._declared(sid)) is not None
         }
         changing = {self.names[sid] for sid in self.elements if self.is_state(sid) or sid in self.assigned}
-        formulas, initial, fixed = declared | self.formulas, {}, {*self.names.values(), *self.local} - changing
+        formulas, initial, fixed = (
+            declared | self.formulas,
+            dict[str, Expr](),
+            {*self.names.values(), *self.local} - changing,
+        )
         try:
             order = list(
                 graphlib.TopologicalSorter(

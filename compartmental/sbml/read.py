@@ -127,7 +127,10 @@ def _equations(quantities: Quantities, model: Model) -> Iterator[Assignment]:
                 if volume.name not in rules:
                     raise error(
                         "unsupported",
-                        "a rate rule for a concentration in a compartment whose size follows a formula is not supported",
+                        (
+                            "a rate rule for a concentration in a compartment "
+                            "whose size follows a formula is not supported"
+                        ),
                     )
                 change += quantities.meaning(sid) * quantities.math.number(rules[volume.name].getMath())
             yield Assignment(quantities.symbol(sid), change, span=span)
@@ -162,7 +165,9 @@ def _check(model: Model, equations: list[Assignment], file: str) -> None:
     source = Source("", file)
     with source.reporting():
         check_definitions(model, source)
-    everything = sympy.Tuple(*model.dynamics(), *(own.expression for own in (*model.lets, *equations)))
+    everything = sympy.Tuple(
+        *model.dynamics(), *(let.expression for let in model.lets), *(own.expression for own in equations)
+    )
     if any(node in (sympy.nan, sympy.zoo, sympy.I) for node in nodes(everything)):
         raise error("invalid-number", "a formula divides by zero, or is not real", Span(file))
     for assignment in (a for event in model.events for a in event.assignments if a.place.name in model.definitions):

@@ -12,15 +12,16 @@ from compartmental import limits
 from compartmental.codegen.identifiers import Identifiers, ascii_name
 from compartmental.diagnostics import Diagnostic, error, printable
 from compartmental.model.expressions import TIME, Cumulative, names_in, nodes, symbol
-from compartmental.model.functions import BY_NODE
+from compartmental.model.functions import BY_NODE, Piecewise
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated, negated, number_text, ordered_factors, ordered_terms
 from compartmental.model.records import Event, Flow, Input
 from compartmental.optional import optional
-from compartmental.sbml.document import NAMESPACE
+from compartmental.sbml.document import CONSTANTS, NAMESPACE
 from compartmental.sbml.mathml import NAMES
 
 _RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
+_CONSTANTS = {value: name for name, value in CONSTANTS.items()}
 _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
 
 
@@ -211,7 +212,7 @@ class _Export:
             exact = "/" in number_text(node) and max(abs(node.p), node.q) < 2**31
             return f'<cn type="rational">{node.p}<sep/>{node.q}</cn>' if exact else f"<cn>{float(node)!r}</cn>"
         if not node.args:
-            return f"<{({sympy.pi: 'pi', sympy.E: 'exponentiale', sympy.true: 'true', sympy.false: 'false'}).get(node, 'notanumber')}/>"
+            return f"<{_CONSTANTS.get(node, 'notanumber')}/>"
         if node.is_Add:
             return self._apply("plus", *ordered_terms(node, self.model.order))
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
@@ -245,12 +246,12 @@ class _Export:
 
 def _pieces(series: Input) -> Expr:
     times, values = ([sympy.Rational(x) for x in own] for own in (series.times, series.values))
-    pieces = [(values[0], TIME < times[0])]
+    pieces = [(values[0], times[0] > TIME)]
     for (start, first), (end, last) in itertools.pairwise(zip(times, values, strict=True)):
         pieces.append(
             (
                 first + int(series.interpolation == "linear") * (last - first) * (TIME - start) / (end - start),
-                TIME < end,
+                end > TIME,
             )
         )
-    return sympy.Piecewise(*pieces, (values[-1], True), evaluate=False)
+    return Piecewise(*pieces, (values[-1], True))

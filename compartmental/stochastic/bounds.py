@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import sympy
-from sympy import Add, Basic, Expr, Max, Mul, Piecewise, S
+from sympy import Add, Basic, Expr, Mul, S
 
 from compartmental.codegen.program import Lookup, Program, lookup, reference
 from compartmental.model.expressions import TIME, Element, LoopVariable, Total, nodes, symbol
-from compartmental.model.functions import Abs
+from compartmental.model.functions import Abs, Max, Piecewise
 
 HALF_WIDTH = symbol("half:width")
 _UNBOUNDED = sympy.Integer(10) ** 200
@@ -57,9 +57,9 @@ def _rule(node: Expr, radius: Callable[[Expr], Expr]) -> Expr:
 def _of_monotone(node: Expr, spread: Expr) -> Expr:
     """For a function whose extremes on a span lie at its ends or at zero, unless the span holds a pole."""
     x, rest = node.args[0], node.args[1:]
-    low = Max(x - spread, 0, evaluate=False) if node.is_Pow and not node.exp.is_Integer else x - spread
+    low = Max(x - spread, 0) if node.is_Pow and not node.exp.is_Integer else x - spread
     ends = [Abs(node.func(end, *rest, evaluate=False) - node) for end in (low, x + spread)]
-    widest = Max(*ends, evaluate=False)
+    widest = Max(*ends)
     if isinstance(node, sympy.tan):
         return Piecewise((widest, Abs(sympy.cos(x)) > spread), (_UNBOUNDED, True))
     if node.is_Pow:

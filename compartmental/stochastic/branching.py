@@ -27,9 +27,8 @@ class Branching:
         changes = np.zeros((numeric.flow_count, numeric.size))
         changes[flows, rows] = counts
         slopes = numeric.derivatives(lambda y: numeric.rates(0.0, y, p), state, np.array(types))
-        slopes = (
-            np.column_stack([slopes, numeric.rates(0.0, state, p) * immigration])
-            * changes[:, types].any(axis=1)[:, None]
+        slopes = np.column_stack([slopes, numeric.rates(0.0, state, p) * immigration]) * changes[:, types].any(
+            axis=1, keepdims=True
         )
         events, self.parents = np.nonzero(slopes)
         self.size, self.rates = len(types), slopes[events, self.parents]

@@ -15,6 +15,7 @@ from compartmental.codegen.program import Block, Lookup, Program, offsets
 from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.expressions import TIME, names_in, nodes, uses_time
+from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text
 from compartmental.model.records import Let
@@ -110,7 +111,7 @@ class _Chain:
         self.rates = [
             Let(
                 f"rate:{k}",
-                sympy.Piecewise((flow.rate, flow.domain.condition), (0, True)),
+                Piecewise((flow.rate, flow.domain.condition), (0, True)),
                 flow.domain.variables,
                 axes=flow.domain.axes,
             )
@@ -195,7 +196,8 @@ class _Chain:
             return ComputationError(f"more than {limits.EVENTS:,} events fire before t = {t:.6g}")
         if status == state.EXPLOSION:
             return ComputationError(
-                f"a run explodes or needs more than {limits.JUMPS:,} jumps by t = {t:.6g}; for large counts use the method tau"
+                f"a run explodes or needs more than {limits.JUMPS:,} "
+                f"jumps by t = {t:.6g}; for large counts use the method tau"
             )
         slot = culprit if status == state.BAD_RATE else int(np.searchsorted(self.changes[0], culprit, "right")) - 1
         flow = self.model.flows[int(np.searchsorted(np.cumsum([rate.size for rate in self.rates]), slot, "right"))]
@@ -242,7 +244,7 @@ def _compressed(rows: list[list[int]], kind: Any) -> list[Array]:
 
 
 def _varies_smoothly(program: Program, model: Model) -> bool:
-    """Whether a rate can change between two stops. A threshold on a curve counts, since its crossing is not found exactly."""
+    """Whether a rate can change between two stops. A threshold on a curve counts: its crossing may be missed."""
     linear = {series.name for series in model.inputs if series.interpolation == "linear"}
 
     def by_time(node: sympy.Expr) -> sympy.Expr:

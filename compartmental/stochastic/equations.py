@@ -41,10 +41,10 @@ def master_equation(process: Process) -> Equation:
         rates[tuple(sorted(changes.items()))] += rate
     rates.pop((), None)
     gains = []
-    for changes, rate in rates.items():
-        before = {system.states[i]: system.states[i] - count for i, count in changes}
+    for effect, rate in rates.items():
+        before = {system.states[i]: system.states[i] - count for i, count in effect}
         gains.append(rate.xreplace(before) * P(*(before.get(state, state) for state in system.states)))
-    return Equation(by_time(P(*system.states)), Add(*gains, -Add(*rates.values()) * P(*system.states)))
+    return Equation(by_time(P(*system.states)), Add(*gains, Mul(-1, Add(*rates.values()), P(*system.states))))
 
 
 def generating_terms(process: Process) -> dict[tuple[int, ...], Expr]:
@@ -78,7 +78,7 @@ def characteristics(process: Process) -> list[Equation]:
         for i in range(size)
     ]
     h = process.problem.names.reserve("h")
-    return own + [Equation(by_time(h), terms[(0,) * size] * h)] if (0,) * size in terms else own
+    return [*own, Equation(by_time(h), terms[(0,) * size] * h)] if (0,) * size in terms else own
 
 
 def moment_equations(process: Process) -> list[Equation]:

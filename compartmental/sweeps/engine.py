@@ -49,7 +49,7 @@ class Plan:
 
 
 def solve(plan: Plan, values: Array, out: Array | None, cancelled: Array) -> tuple[Array, Array]:
-    """Trajectories as (column, run, point), and for each run its status and its last time. `values` is (varied, run)."""
+    """Trajectories as (column, run, point), and each run's status and last time. `values` is (varied, run)."""
     code, count = model_code(plan.model, plan.varied), values.shape[1]
     out = np.empty((len(plan.columns), count, len(plan.times))) if out is None else out
     starts, status = code.starts(values), np.zeros((count, 2))

@@ -35,7 +35,7 @@ def summarise(trajectories: Array, times: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """`runs["I"]` is (runs, points), `runs["peak(I)"]` and `runs["R0"]` are (runs,), and `runs.bands("I")` is (quantiles, points).
+    """`runs["I"]` is (runs, points), and a summary such as `runs["peak(I)"]` or `runs["R0"]` is (runs,).
 
     A run that failed is NaN from its failure on, has its reason in `failures`, and is left out of the bands.
     """
@@ -62,7 +62,8 @@ class Sweep:
         ):
             if self._trajectories is None:
                 raise KeyError(
-                    f"trajectories were not kept; ask for `final({name})` or `peak({name})`, or sweep with keep='trajectories'"
+                    f"trajectories were not kept; ask for `final({name})` "
+                    f"or `peak({name})`, or sweep with keep='trajectories'"
                 )
             return column(self.model, dict(zip(self.columns, self._trajectories, strict=True)), name)
         if name == "R0":
@@ -98,6 +99,7 @@ class Sweep:
         return self.r0 if name == "R0" else self[name]
 
     def bands(self, name: str) -> Array:
+        """As (quantiles, points)."""
         if name not in self.columns:
             raise KeyError(f"`{name}` is not in this sweep. {suggestion(name, self.columns)}".strip())
         if self._bands is not None:

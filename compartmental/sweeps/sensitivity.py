@@ -48,7 +48,7 @@ class Indices:
 
 
 def prcc(runs: Sweep, of: str = "R0") -> Indices:
-    """Partial rank correlation coefficients, which suit monotone effects. The intervals are by Fisher's transformation."""
+    """Partial rank correlation coefficients, which suit monotone effects. Intervals are by Fisher's z."""
     outcome = runs.summary(of)
     usable = np.isfinite(outcome)
     inputs = {name: own[usable] for name, own in runs.values.items() if usable.any() and np.ptp(own[usable]) > 0}

@@ -44,7 +44,8 @@ def sweep(
     """One run for each position in the arrays of `values`, which name parameters or initial values.
 
     Without `until` nothing is integrated, and only R0 can be read. Summaries are always there; `keep` says whether
-    trajectories or quantile bands are too. `client` is a `distributed.Client`. Results do not depend on it or on `workers`.
+    trajectories or quantile bands are too. `client` is a `distributed.Client`. Neither it nor `workers`
+    changes the results.
     """
     given = _arrays(values)
     prepared, parameters = _as_parameters(model, given)
@@ -84,7 +85,7 @@ def _integrated(
     grid.check_storage(width * stored[keep], "Keep summaries, or ask for fewer columns, points or runs.")
     trajectories = np.empty((width, count, points)) if keep == "trajectories" else None
     summaries = None if keep == "trajectories" else np.empty((width, len(MEASURES), count))
-    bands, failures = Quantiles((width, points)), {}
+    bands, failures = Quantiles((width, points)), dict[int, str]()
     largest = _CHUNK_NUMBERS // max(width * points, sum(p.size for p in plan.model.parameters))
     size = max(
         1,

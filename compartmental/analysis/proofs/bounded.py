@@ -12,6 +12,7 @@ from compartmental.analysis.proofs.region import Bound, is_nonnegative
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved
 from compartmental.analysis.proofs.well_posed import rate_of
 from compartmental.model.derivative import derivative
+from compartmental.model.functions import Min
 from compartmental.model.prose import Text, listed, math
 
 
@@ -43,7 +44,11 @@ def boundedness(problem: Problem, capacities: Sequence[Bound]) -> Boundedness:
         known |= set(members)
         bounds += [result[0]] if result[0] else []
         steps.append(result[1])
-    region = [" The region ", *listed(bound.text for bound in bounds), " is invariant."] if bounds else []
+    region = (
+        [" No solution leaves the region ", *listed((Bound(b.members, b.limit).text for b in bounds), most=4), "."]
+        if bounds
+        else []
+    )
     certificate = [{"total": Add(*bound.members), "limit": bound.limit} for bound in bounds]
     return Boundedness(proved(["Solutions are bounded.", *region], steps, bounds=certificate), bounds)
 
@@ -110,7 +115,7 @@ def _by_losses(
 
 
 def _is_tame(problem: Problem, term: Expr, members: tuple[Expr, ...], known: set[Expr]) -> bool:
-    """Whether a term is linear in the members with constant coefficients, or a polynomial in what is already bounded."""
+    """Whether a term is linear with constant coefficients, or a polynomial in what is already bounded."""
     states = term.free_symbols & problem.system.position.keys()
     if states <= known:
         return bool(not states or term.is_polynomial(*states))
@@ -125,7 +130,7 @@ def _is_tame(problem: Problem, term: Expr, members: tuple[Expr, ...], known: set
 def _least(problem: Problem, losses: list[Ratio]) -> Expr:
     ring, distinct = problem.ring, list(dict.fromkeys(losses))
     least = [loss for loss in distinct if not any(ring.sign(loss - other) == 1 for other in distinct)]
-    return sympy.Min(*(problem.names.written_out(problem.names.tidy(loss)) for loss in least), evaluate=len(least) == 1)
+    return Min(*(problem.names.written_out(problem.names.tidy(loss)) for loss in least))
 
 
 def _is_crowded(problem: Problem, change: Expr, members: tuple[Expr, ...]) -> bool:

@@ -6,6 +6,8 @@ This covers every endemic state of the model, so whatever holds throughout the c
 
 from dataclasses import dataclass, replace
 
+from sympy import Expr
+
 from compartmental.algebra import polynomials
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.eliminate import Reduction
@@ -82,9 +84,13 @@ def _prove(
 ) -> Verdict:
     problem, laws = study.problem, equations.laws
     names = [problem.model.state_names[i] for i in laws.free]
-    steps = prove_stable(problem, laws.reduced(lambda i, j: entries[i, j], problem.ring.number), names)
+    factors: list[dict[str, Expr]] = []
+    steps = prove_stable(problem, laws.reduced(lambda i, j: entries[i, j], problem.ring.number), names, factors)
     return proved(
-        statement, [*opening, *["Conserved totals are held fixed."] * bool(laws.weights), *steps], **certificate
+        statement,
+        [*opening, *["Conserved totals are held fixed."] * bool(laws.weights), *steps],
+        **certificate,
+        factors=factors,
     )
 
 
@@ -108,7 +114,11 @@ def _by_forces(study: Study, equations: Equations) -> tuple[Entries, list[Text],
         [
             "At an endemic state ",
             *names,
-            " is positive. Take it as a free positive symbol in place of a transmission rate; the equilibrium equations then give each compartment, and the Jacobian, as rational functions of positive symbols.",
+            (
+                " is positive. Take it as a free positive symbol in place of a "
+                "transmission rate; the equilibrium equations then give each compartment, "
+                "and the Jacobian, as rational functions of positive symbols."
+            ),
         ]
     ]
     certificate: dict[str, object] = {
@@ -134,6 +144,7 @@ def _by_balance(
         return ring(system.jacobian[i][j] - (system.rhs[i] / system.states[i] if own else 0)).at_zero(zeros)
 
     opening: list[Text] = [
-        "At an endemic state x′/x is zero for each occupied compartment x. Take it from the Jacobian's diagonal, and treat the compartments as free positive symbols."
+        "At an endemic state x′/x is zero for each occupied compartment x. Take it from "
+        "the Jacobian's diagonal, and treat the compartments as free positive symbols."
     ]
     return {(i, j): entry(i, j) for i in equations.variables for j in equations.variables}, opening, {}

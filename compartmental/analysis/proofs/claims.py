@@ -12,7 +12,7 @@ from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.expressions import TIME, symbol
-from compartmental.model.prose import Inline, Text, math
+from compartmental.model.prose import Inline, Text, inlines, math
 from compartmental.model.records import Claim
 
 R0 = symbol("R0")
@@ -41,7 +41,8 @@ class Check:
         numbers: dict[str, float | None] = {}
         if failure := samples.first(functools.partial(self._fails, numbers)):
             correct = self._correct()
-            text = [*failure[1], *([] if correct is None else [" The correct formula is ", math(correct), "."])]
+            text = [*inlines(failure[1])]
+            text += [] if correct is None else [" The correct formula is ", math(correct), "."]
             return refuted(statement, text, witness(failure[0], **numbers), correct=correct)
         if self._correct() is None:
             raise NoProof("there is no derived formula to compare with, and no values were found at which it fails")

@@ -48,7 +48,10 @@ def exists_uniquely(study: Study, statement: Text) -> Verdict:
                 math(unknown),
                 f", which solves a polynomial of degree {len(family.coefficients) - 1}.",
             ],
-            f"By falling power, the signs of its coefficients are {counts.signs_above} when R0 > 1, and {counts.signs_below} when R0 < 1.",
+            (
+                "By falling power, the signs of its coefficients are "
+                f"{counts.signs_above} when R0 > 1, and {counts.signs_below} when R0 < 1."
+            ),
             "By Descartes' rule there is one positive root above the threshold and none below.",
         ]
         return proved(statement, steps, signs_below=counts.signs_below, signs_above=counts.signs_above)
@@ -65,7 +68,8 @@ def exists_uniquely(study: Study, statement: Text) -> Verdict:
                 ],
             )
     raise NoProof(
-        f"Descartes' rule allows {_either(counts.below)} positive roots when R0 < 1, and {_either(counts.above)} when R0 > 1"
+        f"Descartes' rule allows {_either(counts.below)} positive "
+        f"roots when R0 < 1, and {_either(counts.above)} when R0 > 1"
     )
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from sympy import Expr
+
 from compartmental.algebra import matrices, polynomials
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.graphs import blocks
@@ -14,11 +16,17 @@ from compartmental.model.expressions import symbol
 from compartmental.model.prose import Inline, Text, inlines, listed, math
 
 _LARGEST_BLOCK = 8
+_KEPT = 200
 _SHOWN = 12  # terms of a quantity that is printed, not just counted
 
 
-def prove_stable(problem: Problem, matrix: Matrix, names: Sequence[str]) -> list[Text]:
-    """One sentence for each irreducible block. Raises `NoProof`."""
+def prove_stable(
+    problem: Problem, matrix: Matrix, names: Sequence[str], factors: list[dict[str, Expr]] | None = None
+) -> list[Text]:
+    """One sentence for each irreducible block. Raises `NoProof`.
+
+    `factors` receives the Routh–Hurwitz quantities of each factor, where they are short enough to keep.
+    """
     steps: list[Text] = []
     singles = []
     for block in sorted(blocks(matrix)):
@@ -33,7 +41,7 @@ def prove_stable(problem: Problem, matrix: Matrix, names: Sequence[str]) -> list
                     "In the block of ",
                     *members,
                     ", ",
-                    *inlines(_by_columns(problem, part) or _by_hurwitz(problem, part, members)),
+                    *inlines(_by_columns(problem, part) or _by_hurwitz(problem, part, members, factors)),
                 ]
             )
     if singles:
@@ -55,11 +63,14 @@ def _by_columns(problem: Problem, block: Matrix) -> Text | None:
         return "no entry off the diagonal is negative, no column sum is positive and one is negative, so it is stable."
     negated = [[-entry for entry in row] for row in block]
     if all(ring.sign(matrices.ratio_determinant(matrices.part(negated, range(k + 1)))) == 1 for k in range(size)):
-        return "no entry off the diagonal is negative and the leading minors of its negative are positive, so it is stable."
+        return (
+            "no entry off the diagonal is negative and the leading "
+            "minors of its negative are positive, so it is stable."
+        )
     return None
 
 
-def _by_hurwitz(problem: Problem, block: Matrix, members: list[Inline]) -> Text:
+def _by_hurwitz(problem: Problem, block: Matrix, members: list[Inline], factors: list[dict[str, Expr]] | None) -> Text:
     ring = problem.ring
     if len(block) > _LARGEST_BLOCK:
         raise TooBig(f"the Jacobian has a block of size {len(block)}, whose Hurwitz determinants are too large")
@@ -75,13 +86,15 @@ def _by_hurwitz(problem: Problem, block: Matrix, members: list[Inline]) -> Text:
         for order in needed_orders(len(falling) - 1):
             tested[f"Delta{order}"] = matrices.determinant(hurwitz_matrix(falling, order, ring.zero.top))
             _require_positive(problem, {f"Delta{order}": tested[f"Delta{order}"]}, members)
-        counts = listed((math(symbol(name), f"({len(poly)})") for name, poly in tested.items()), most=20)
-        sentences += [f"a factor of degree {len(falling) - 1} has ", *counts, "; "]
-    return [
-        "with denominators cleared, ",
-        *sentences,
-        "these Routh–Hurwitz quantities have that many terms and are positive term by term.",
-    ]
+        if factors is not None:
+            factors.append({name: ring.expanded(poly) for name, poly in tested.items() if len(poly) <= _KEPT})
+        longest = max(map(len, tested.values()))
+        sentences += [
+            f"a factor of degree {len(falling) - 1} needs ",
+            *listed(map(symbol, tested), most=20),
+            f" to be positive, the longest of which has {longest:,} terms; ",
+        ]
+    return ["with denominators cleared, ", *sentences, "every term of each is positive."]
 
 
 def _require_positive(problem: Problem, quantities: dict[str, Poly], members: list[Inline]) -> None:

@@ -76,7 +76,10 @@ def _regions(problem: Problem, state: list[Expr], totals: Sequence[Bound]) -> It
         why: Text = [
             "Infection only lowers the growth of ",
             *listed(b.members[0] for b in ceilings),
-            ", which by comparison with the linear equations without infection end up at most at their disease-free values.",
+            (
+                ", which by comparison with the linear equations without "
+                "infection end up at most at their disease-free values."
+            ),
         ]
         yield ceilings, [why]
         capped = {bound.members[0] for bound in ceilings}
@@ -126,7 +129,7 @@ def _proof(study: Study, statement: Text, gaps: list[Expr], bounds: list[Bound],
         steps.append(
             [
                 "Then ",
-                math(rate_of([Q]), "≤", sympy.Mul(r0 - 1, pressure, evaluate=False)),
+                math(rate_of([Q]), "≤", (r0 - 1) * pressure),
                 ", which is negative while anyone is infectious.",
             ]
         )
@@ -134,7 +137,8 @@ def _proof(study: Study, statement: Text, gaps: list[Expr], bounds: list[Bound],
         function = None
         steps.append("With the left Perron vector w of V⁻¹F, Q = wᵀV⁻¹x has Q′ ≤ (R0 − 1)wᵀx.")
     steps.append(
-        "As F − V is stable and x′ ≤ (F − V)x, infection dies out. Without it the equations are linear and stable, so every bounded solution tends to the disease-free state."
+        "As F − V is stable and x′ ≤ (F − V)x, infection dies out. Without it the equations "
+        "are linear and stable, so every bounded solution tends to the disease-free state."
     )
     return proved(statement, steps, function=function, **certificate)
 

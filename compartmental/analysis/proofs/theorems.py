@@ -69,10 +69,13 @@ class Theorems:
         statement = "The disease-free state is locally asymptotically stable if R0 < 1, and unstable if R0 > 1."
 
         def proof() -> Verdict:
-            self._require(self.threshold, "R0 is not shown to be a threshold")
+            self._require_threshold()
             steps = [
                 "The Jacobian is block triangular. The block of the uninfected compartments is stable, by A5.",
-                "The other block is F − V, with F non-negative and V a non-singular M-matrix. Its Routh–Hurwitz conditions hold exactly when R0 < 1 (van den Driessche and Watmough 2002, Theorem 2).",
+                (
+                    "The other block is F − V, with F non-negative and V a non-singular M-matrix. Its Routh–Hurwitz "
+                    "conditions hold exactly when R0 < 1 (van den Driessche and Watmough 2002, Theorem 2)."
+                ),
             ]
             return proved([statement, self._proviso], steps)
 
@@ -83,7 +86,7 @@ class Theorems:
         statement = "If R0 < 1, the disease-free state attracts every solution."
 
         def proof() -> Verdict:
-            self._require(self.threshold, "R0 is not shown to be a threshold")
+            self._require_threshold()
             self._require_regular()
             if self._assumptions.is_conditional:
                 raise NoProof("the disease-free state does not exist for all parameter values")
@@ -147,7 +150,14 @@ class Theorems:
 
     def _require(self, verdict: Verdict, because: str) -> None:
         if not verdict.is_proved:
-            raise NoProof([because, ": ", *inlines(verdict.argument[0])] if verdict.status == "undecided" else because)
+            raise NoProof(because)
+
+    def _require_threshold(self) -> None:
+        failed = [name for name, verdict in self.assumptions.items() if verdict.status == "refuted"]
+        if not self.threshold.is_proved:
+            raise NoProof(
+                f"assumption {failed[0]} of the threshold theorem fails" if failed else self.threshold.argument[0]
+            )
 
     def _require_r0(self) -> None:
         if self.study.r0.matrices is None:

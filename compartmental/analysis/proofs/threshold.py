@@ -97,6 +97,12 @@ class Assumptions:
         return proved(STATEMENTS["A4"], ["Each such rate vanishes when the infected compartments are zero."])
 
     def a5(self) -> Verdict:
+        if self.state and len(self.study.states.laws.weights) > len(self.problem.laws.weights):
+            neutral = (
+                "The disease-free states form a continuum, so an eigenvalue is zero and none of "
+                "them attracts its neighbours. R0 still tells whether a small infection grows."
+            )
+            return refuted(STATEMENTS["A5"], neutral, witness(next(iter(self.samples))))
         try:
             steps = [*self._infected_part(), *self._uninfected_part()]
         except NoProof:
@@ -153,10 +159,6 @@ class Assumptions:
                 problem, laws.reduced(lambda i, j: self._entry(i, j, plain=True), problem.ring.number), names
             )
         except NoProof:
-            if len(self.study.states.laws.weights) > len(laws.weights):
-                raise NoProof(
-                    "the disease-free states form a continuum, so an eigenvalue is zero and the state is at best neutral"
-                ) from None
             steps = prove_stable(
                 problem, laws.reduced(lambda i, j: self._entry(i, j, plain=False), problem.ring.number), names
             )
@@ -194,14 +196,9 @@ class Assumptions:
             state = {x: sympy.Rational(draws.randint(1, 9), 10 * len(system.states)) for x in system.states} | fixed
             at = Balls({**sample.values.exact, **state})
             found.update({x.name: float(value) for x, value in state.items()})
-            return next(
-                (
-                    ["The flow ", Code(arrow_text(system.flows[k])), f" {complaint}."]
-                    for k, rate in rates.items()
-                    if at(rate) < 0
-                ),
-                None,
-            )
+            for k in (k for k, rate in rates.items() if at(rate) < 0):
+                return ["The flow ", Code(arrow_text(system.flows[k])), f" {complaint}."]
+            return None
 
         if failure := self.samples.first(fails):
             return refuted(STATEMENTS[name], failure[1], witness(failure[0], state=found))

@@ -99,9 +99,9 @@ def _derivative(terms: Sequence[Terms]) -> dict[Monomial, list[Ratio]]:
 def _weights(
     problem: Problem, core: list[int], plain: list[Terms], charted: list[Terms]
 ) -> tuple[list[Ratio], list[Ratio]]:
-    """Weights that cancel the monomials in the infected which some weight makes positive: in the chart, and for print."""
+    """Weights that cancel the monomials in the infected that could be positive: in the chart, and for print."""
     ring, infected = problem.ring, [k for k, i in enumerate(core) if i in problem.structure.infected]
-    rows, chosen = _derivative(charted), []
+    rows, chosen = _derivative(charted), list[Monomial]()
     for m, row in rows.items():
         gains = any(ring.sign(entry) not in (0, -1) for entry in row) and any(m[k] > 0 for k in infected)
         if (
@@ -147,7 +147,7 @@ def _require_isolated(problem: Problem, monomials: list[Monomial], terms: list[T
     immediate = all(map(implied, units))
     for _ in range(size):
         for own in (own for own, unit in zip(terms, units, strict=True) if implied(unit)):
-            # This compartment is constant, so its terms cancel. If they fall into two classes, those are in a fixed ratio.
+            # This compartment is constant, so its terms cancel. Two classes of them are then in a fixed ratio.
             classes: dict[Monomial, Ratio] = {}
             for m, term in own.items():
                 key = next((n for n in classes if implied([a - b for a, b in zip(m, n, strict=True)])), m)
@@ -171,7 +171,14 @@ def _followers(problem: Problem, core: list[int]) -> list[Text]:
         raise NoProof("the equations of the remaining compartments are not linear")
     prove_stable(problem, matrix, [problem.model.state_names[i] for i in rest])
     return (
-        [[*listed(problem.symbols(rest)), " obey stable linear equations whose inputs converge, so they converge too."]]
+        [
+            [
+                "The remaining compartments, ",
+                *listed(problem.symbols(rest)),
+                ",",
+                " then converge too, by stable linear equations whose inputs converge.",
+            ]
+        ]
         if rest
         else []
     )

@@ -25,6 +25,12 @@ def rate_of(members: Sequence[Expr]) -> Expr:
     return sympy.Derivative(Add(*members), TIME, evaluate=False)
 
 
+def _one_of_each_family(by_state: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """All are checked and go into the certificate. The argument shows the first element of each family."""
+    first = {state.name.partition("[")[0]: state for state in reversed(by_state)}
+    return {state: value for state, value in by_state.items() if state in first.values()}
+
+
 class WellPosed:
     def __init__(self, problem: Problem, samples: Samples) -> None:
         self.problem, self.samples = problem, samples
@@ -32,7 +38,7 @@ class WellPosed:
     @cached_property
     def capacities(self) -> list[Bound]:
         """The limits that a model in proportions implies with a factor such as 1 - x."""
-        problem, system, found = self.problem, self.problem.system, []
+        problem, system, found = self.problem, self.problem.system, list[Bound]()
         inflows = [
             rate
             for k, rate in enumerate(system.rates)
@@ -63,12 +69,13 @@ class WellPosed:
         if not failing:
             steps: list[Text] = [
                 ["Where ", math(x, "=", 0.0), ": ", math(rate_of([x]), "=", slope, *["≥", 0.0] * (slope != 0))]
-                for x, slope in edges.items()
+                for x, slope in _one_of_each_family(edges).items()
             ]
             steps += [
                 ["Where ", Bound(b.members, b.limit, True).text, ": ", math(rate_of(b.members), "≤", 0.0)]
                 for b in self.capacities
             ]
+            steps += ["The other elements of each family are alike."] * bool(self.problem.model.indices)
             steps.append("On the boundary no solution points outward, so none leaves (Nagumo's theorem).")
             return proved(statement, steps, boundary={state.name: slope for state, slope in edges.items()})
         if verdict := self._leaves(statement, {state: edges[state] for state in failing}):
@@ -99,7 +106,10 @@ class WellPosed:
         steps.append(
             "The rates are smooth"
             + " there" * bool(totals)
-            + ", so the Jacobian is continuous and the right-hand side is locally Lipschitz. The Picard–Lindelöf theorem applies."
+            + (
+                ", so the Jacobian is continuous and the right-hand side "
+                "is locally Lipschitz. The Picard–Lindelöf theorem applies."
+            )
         )
         where = [" with ", *listed(math(Add(*members), ">", 0.0) for members in totals)] if totals else []
         return proved(

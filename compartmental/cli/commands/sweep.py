@@ -48,7 +48,7 @@ def command(
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
 ) -> None:
-    """Run many sets of values: grids, samples or a table. Gives summaries, trajectories, bands or global sensitivity."""
+    """Run many sets of values, from a grid, samples or a table; also gives PRCC and Sobol indices."""
     from compartmental.sweeps import sensitivity
     from compartmental.sweeps.sweep import sweep
 

@@ -1,4 +1,4 @@
-"""Takes each run from stop to stop: outputs, events and jumps in the rates. The rules are those of `simulation/run.py`."""
+"""Takes each run through its outputs, events and jumps in the rates, by the rules of `simulation/run.py`."""
 
 import math
 from typing import Any

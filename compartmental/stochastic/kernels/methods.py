@@ -115,7 +115,7 @@ def by_tree(job: Job, tables: Tables, random: Any, t: float, stop: float) -> flo
 
 @kernel
 def by_thinning(job: Job, tables: Tables, random: Any, t: float, stop: float) -> float:
-    """For rates that vary smoothly in time: propose jumps at a proved upper bound, and keep each with the right chance."""
+    """For rates that vary smoothly: propose jumps at a proved upper bound, and keep each with the right chance."""
     rates, high = shifted(job.tree, job.leaves), stop - margin(stop)
     for _ in range(_BATCH):
         end = min(t + job.notes[s.WINDOW], stop)
