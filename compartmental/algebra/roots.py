@@ -48,7 +48,8 @@ class _Conjugates:
         return total
 
     def inverse(self, element: Algebraic) -> Algebraic:
-        charge(self.minimal.degree() ** 3 * element.numer().height_bits() // 64)
+        words = (element.numer().height_bits() + self.minimal.numer().height_bits()) / 64
+        charge(self.minimal.degree() ** 3 * (4 * words + words**2 / 4))
         return element.xgcd(self.minimal)[1]
 
     def with_value(self, variable: int, value: Algebraic) -> "_Conjugates":

@@ -90,6 +90,7 @@ def _r0(analysis: Parts) -> dict[str, Any]:
         "value": r0.value,
         "reason": r0.reason or None,
         "routes": r0.routes,
+        "at_start": analysis.study.given.r0_at_start,
         "periodic": periodic,
     }
 

@@ -137,7 +137,8 @@ class _Tracer:
 
     def signature(self, value: Fraction) -> tuple[object, ...]:
         here = self.at(value)
-        counts = [_unstable(point) for point in here.endemic.points]
+        # With what each state holds, so that two strains that swap their stability show as a change.
+        counts = [(_unstable(point), *(point.vector > 0)) for point in here.endemic.points]
         return None if here.r0 is None else here.r0 > 1, _unstable(here.disease_free), sorted(counts)
 
     def changes(self, a: Fraction, b: Fraction, step: Fraction) -> Iterator[tuple[Fraction, Fraction]]:

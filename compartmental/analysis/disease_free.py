@@ -25,7 +25,10 @@ from compartmental.model.expressions import bind
 from compartmental.model.printing import arrow_text
 
 State = list[Expr]  # one formula for each compartment
-_NONE = "without infection there is no equilibrium in which the population persists: it dies out or grows without bound"
+_NONE = (
+    "without infection there is no equilibrium in which the population "
+    "persists: it dies out, loses all its susceptibles, or grows without bound"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +131,7 @@ class DiseaseFreeStates:
         system, unknown = self.problem.system, set(self.unknown)
         known = {state: self._start[i] for i, state in enumerate(system.states) if i not in unknown}
         rates = [
-            rate.xreplace(known) if unknown & changes.keys() else sympy.S.Zero
+            self.problem.settled(rate, known) if unknown & changes.keys() else sympy.S.Zero
             for rate, changes in zip(system.rates, system.changes, strict=True)
         ]
         if not system.is_rational(rates):

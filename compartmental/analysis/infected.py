@@ -6,7 +6,7 @@ compartments are those on such a cycle, and those that lead into one with no fur
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from compartmental.algebra.graphs import reachable, reverse, strong_components
 from compartmental.analysis.contacts import Contact, Contacts
@@ -84,8 +84,13 @@ def _from_cycles(
         naive = susceptibles & born or {max(susceptibles, key=lambda name: (sizes[name], name))}
         steps = [step for step in steps if not step.agents & naive]
         infected = _closure(steps, infects, born)
-    # What acts only on those already infected, as an immune response does, passes nothing on.
-    return _closure([step for step in steps if step.susceptible not in infected], infects, born) or infected
+    # What acts only on those already infected, as an immune response does, passes nothing on. It just moves them along.
+    moves = [
+        replace(s, agents=frozenset({s.susceptible}), susceptible=None)
+        for s in steps
+        if s.susceptible and s.susceptible in infected and s.consumes
+    ]
+    return _closure([*(step for step in steps if step.susceptible not in infected), *moves], infects, born) or infected
 
 
 def _closure(steps: list[_Step], infects: Callable[[_Step], bool], born: set[str]) -> set[str]:

@@ -7,12 +7,13 @@ import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra import matrices
+from compartmental.algebra.budget import TooBig
 from compartmental.algebra.graphs import blocks
 from compartmental.analysis.disease_free import State
 from compartmental.analysis.naming import size
 from compartmental.analysis.problem import Problem
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import names_in, symbol
+from compartmental.model.expressions import names_in, nodes, symbol
 
 Rows = list[list[Expr]]
 _LONGEST_INLINE = 14  # of a disease-free value, in symbols; a longer one is named
@@ -52,7 +53,7 @@ def linearised(problem: Problem) -> tuple[Rows, Rows]:
     for flow, changes in enumerate(system.changes):
         for j in place if changes.keys() & place.keys() else ():
             if system.states[j] in system.rates[flow].free_symbols:
-                slope = system.slope(flow, j).xreplace(problem.no_infection)
+                slope = problem.settled(system.slope(flow, j), problem.no_infection)
                 for i in changes.keys() & place.keys():
                     if structure.new[flow] and changes[i] > 0:
                         F[place[i]][place[j]] += changes[i] * slope
@@ -64,12 +65,15 @@ def linearised(problem: Problem) -> tuple[Rows, Rows]:
 def symbolic(problem: Problem, state: State) -> Matrices:
     """Raises `ZeroDivisionError` if V is singular or a rate has no derivative."""
     names, ring = problem.names, problem.ring
+    problem.require_defined(state)
     _recognise_lets(problem)
     named = [_named(problem, i, value) for i, value in enumerate(state)]
     # A number keeps its name, so that a formula shows where it came from.
     unnamed = [name if value.is_Rational else value for name, value in zip(named, state, strict=True)]
     at, whole = (dict(zip(problem.system.states, values, strict=True)) for values in (named, unnamed))
     F, V = linearised(problem)
+    if any(node.is_Pow and node.base == 0 for row in (*F, *V) for entry in row for node in nodes(entry)):
+        raise TooBig("a rate has a power of the infected whose derivative at zero depends on the exponent")
 
     def shortest(entry: Expr) -> Expr:
         forms = dict.fromkeys(entry.xreplace(values) for values in (at, whole))

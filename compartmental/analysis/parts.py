@@ -1,7 +1,7 @@
 """The parts of an analysis, each computed when it is first read."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,12 +16,13 @@ from compartmental.analysis.direction import Direction, direction
 from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
 from compartmental.analysis.final_size import FinalSize, final_size
 from compartmental.analysis.proofs.theorems import Theorems
-from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.proofs.verdict import Verdict, undecided
 from compartmental.analysis.reproduction import ReproductionNumber
 from compartmental.analysis.sensitivity import sensitivity
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import Diagnostic
 from compartmental.model.model import Model
+from compartmental.model.prose import inlines
 
 if TYPE_CHECKING:
     from compartmental.analysis.periodic import Periodic
@@ -97,7 +98,8 @@ class Parts:
 
     @cached_property
     def claims(self) -> list[Verdict]:
-        return [self._theorems.claim(claim, sympy.Rational(self.at)) for claim in self.model.claims]
+        verdicts = [self._theorems.claim(claim, sympy.Rational(self.at)) for claim in self.model.claims]
+        return [_of_frozen(verdict, self.at) for verdict in verdicts] if self.model.depends_on_time else verdicts
 
     @cached_property
     def sensitivity(self) -> dict[str, float | None]:
@@ -143,3 +145,10 @@ class Parts:
                 "disease-free-unstable",
                 "the disease-free state is unstable even with nobody infected, so R0 is no threshold",
             )
+
+
+def _of_frozen(verdict: Verdict, at: Fraction) -> Verdict:
+    """A claim about a model that changes with time need not be about one moment of it."""
+    if verdict.status == "refuted":
+        return undecided(verdict.statement, f"the rates depend on time, and it fails with time frozen at {float(at):g}")
+    return replace(verdict, statement=[*inlines(verdict.statement), f", with time frozen at {float(at):g}"])

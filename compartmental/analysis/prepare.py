@@ -98,7 +98,7 @@ def _disguised(model: Model, flows: list[Flow]) -> bool:
     losses: dict[Expr, set[Expr]] = defaultdict(set)
     for flow in flows:
         ((place, count),) = flow.changes.items()
-        for coefficient, form in splitter.pieces(flow.rate):
+        for coefficient, form in (own for term in splitter.terms(flow.rate) for own in splitter.pieces(term, place)):
             if count > 0 and is_negated(coefficient) and place in splitter.compartments_in(form):
                 return True
             if form.args and len(model.needed(form) & compartments) > 1:

@@ -1,6 +1,6 @@
 """What every question shares: the model, its structure, its algebra, and a set of values to answer at."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import TypeVar
@@ -11,15 +11,17 @@ from sympy import Expr
 
 from compartmental.algebra.balls import Balls
 from compartmental.algebra.budget import Budget, TooBig
-from compartmental.algebra.ring import Ring
+from compartmental.algebra.ring import Ring, is_opaque
+from compartmental.algebra.settle import settle
 from compartmental.analysis.conservation import Laws, exact_laws
 from compartmental.analysis.naming import Names
 from compartmental.analysis.structure import find_structure
 from compartmental.analysis.system import System, write_out
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import symbol
+from compartmental.model.expressions import nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
+from compartmental.model.printing import is_negated
 
 T = TypeVar("T")
 TOO_LARGE = "the model is too large to be written out symbolically"
@@ -93,6 +95,23 @@ class Problem:
     @cached_property
     def no_infection(self) -> dict[Expr, Expr]:
         return {self.system.states[i]: sympy.S.Zero for i in self.structure.infected}
+
+    def settled(self, expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+        """With values put in for compartments, and with min(0, c) and the like decided for positive parameters."""
+        result = expression.xreplace(values)
+        undecided = (
+            node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(self.system.position)
+        )
+        return result.xreplace({node: settle(self.ring, node) for node in undecided})
+
+    def require_defined(self, state: Sequence[Expr]) -> None:
+        """Raise `ZeroDivisionError` if a rate divides by zero in this state, even where its numerator vanishes too."""
+        at = dict(zip(self.system.states, state, strict=True))
+        divisors = {
+            node.base for rate in self.system.rates for node in nodes(rate) if node.is_Pow and is_negated(node.exp)
+        }
+        if not all(self.ring(self.settled(divisor, at)) for divisor in divisors):
+            raise ZeroDivisionError
 
     def symbols(self, positions: list[int]) -> list[Expr]:
         return [symbol(self.model.state_names[i]) for i in positions]

@@ -173,9 +173,10 @@ class _Scaling:
         value = self.ring(self._scaled(change, 1 / self.sizes[k]))
         # Dividing out the sum of the fractions leaves a rate that all share, such as births less a common death rate.
         whole = self.ring(Add(*self.populations[k])).top
-        shares, rest = (
-            divmod(value.top, whole) if divmod(value.bottom, whole)[1].is_zero() else (value.top * 0, value.top)
-        )
+        slopes = [value.top.derivative(self.ring.variable(x)) for x in self.populations[k]]
+        slopes = [slope for slope in slopes if divmod(value.bottom, whole)[1].is_zero()]
+        shares = min([value.top * 0, *slopes], key=lambda slope: len(value.top - slope * whole))
+        rest = value.top - shares * whole
         parts = [(shares, value.bottom / whole)] if shares else []
         return [
             term / self.problem.names.tidy(Ratio.of(bottom))

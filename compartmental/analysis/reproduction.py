@@ -46,7 +46,10 @@ class Generation:
 
 def generation(problem: Problem, y: Array, p: Array) -> Generation:
     F, V = next_generation.numerical(problem, y, p)
-    if not (np.isfinite(F).all() and np.isfinite(V).all()) or max(np.abs(F).max(), np.abs(V).max()) > 1e25:
+    if (
+        not (np.isfinite(F + V).all() and np.isfinite(problem.numeric.rates(0.0, y, p)).all())
+        or max(np.abs(F).max(), np.abs(V).max()) > 1e25
+    ):
         return Generation(F, V, None, None, "a rate has no derivative at the disease-free state")
     if (-1e-12 * np.abs(F).max() > F).any() or (V - np.diag(np.diag(V)) > 1e-12 * np.abs(V).max()).any():
         return Generation(F, V, None, None, "a flow into an infected compartment is negative at these values")
@@ -81,6 +84,9 @@ def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:
     routes = _routes(problem, made) if made and formula is not None else {}
     written = None if formula is None else problem.names.written_out(formula)
     value, why_not = value_at(problem, written, found, problem.given)
+    if written is not None and value is not None and value != problem.given.balls.number(written):
+        # The matrices do not confirm the formula, as where a rate has a kink at the disease-free state.
+        return ReproductionNumber(value, reason="the formula that was derived does not hold at these values")
     return ReproductionNumber(value, formula, why_not or reason, routes, made, problem.names)
 
 
@@ -92,7 +98,11 @@ def value_at(problem: Problem, expression: Expr | None, found: Found, values: Va
     if values.missing or found.vector is None:
         return by_formula, "" if by_formula is not None else found.reason
     numbers = generation(problem, found.vector, values.vector)
-    agree = numbers.value is not None and by_formula is not None and np.isclose(numbers.value, by_formula, rtol=1e-6)
+    agree = (
+        numbers.value is not None
+        and by_formula is not None
+        and np.isclose(numbers.value, by_formula, rtol=1e-4, atol=1e-25)
+    )
     return by_formula if agree else numbers.value, numbers.reason
 
 

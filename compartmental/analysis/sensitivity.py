@@ -66,14 +66,18 @@ def _by_eigenvectors(study: Study) -> dict[str, float | None]:
         moves = held.imag / STEP
         moves[search.members] = np.linalg.lstsq(slopes, -search.residual(held, nudged, start).imag / STEP)[0]
 
-        def pressure(h: float, moves: Array = moves, steps: Array = steps) -> Array:
+        def pressure(h: float, step: float, moves: Array = moves, steps: Array = steps) -> Array:
             states = (y[:, None] + h * moves).astype(complex)
-            states[infected] += 1j * STEP * z[:, None]
+            states[infected] += 1j * step * z[:, None]
             return np.asarray(
-                u @ numeric.net_change(numeric.rates(0.0, states, p[:, None] + h * steps), counts)[infected].imag / STEP
+                u @ numeric.net_change(numeric.rates(0.0, states, p[:, None] + h * steps), counts)[infected].imag / step
             )
 
-        changes += list((pressure(1e-5) - pressure(-1e-5)) / 2e-5 / (u @ numbers.V @ z) / r0)
+        first, second = (
+            (pressure(1e-5, s) - pressure(-1e-5, s)) / 2e-5 / (u @ numbers.V @ z) / r0 for s in (STEP, STEP**0.5)
+        )
+        # R0 jumps with the exponent of I^p, which shows as a slope that depends on the step.
+        changes += list(np.where(np.isclose(first, second, rtol=1e-3, atol=1e-6), first, np.nan))
     return {
         name: round(float(change), 8) + 0.0 if np.isfinite(change) else None
         for name, change in zip(names, changes, strict=True)

@@ -1,6 +1,7 @@
 """A posed model with its R0 and equilibria, at the given values and at any others. Proofs and branches build on it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from compartmental.analysis.endemic import Endemic
 from compartmental.analysis.endemic_points import Points, Valued, endemic_points
 from compartmental.analysis.posing import pose
 from compartmental.analysis.problem import Values
-from compartmental.analysis.reproduction import ReproductionNumber, reproduction_number, value_at
+from compartmental.analysis.region import Bound, capacities
+from compartmental.analysis.reproduction import ReproductionNumber, generation, reproduction_number, value_at
 from compartmental.analysis.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
@@ -31,6 +33,10 @@ class Study:
     @cached_property
     def endemic(self) -> Endemic:
         return Endemic(self.problem, self.r0)
+
+    @cached_property
+    def capacities(self) -> list[Bound]:
+        return self.problem.attempt(lambda: capacities(self.problem), 0.05)[0] or []
 
     def at(self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True) -> "Snapshot":
         return Snapshot(self, Values(self.problem.model, changes), near, search=search)
@@ -58,6 +64,13 @@ class Snapshot:
         return value_at(self.study.problem, expression, self.found, self.values)[0]
 
     @cached_property
+    def r0_at_start(self) -> float | None:
+        """With the initial sizes in place of the disease-free state, which the population may take long to reach."""
+        if self.values.missing or not self.study.problem.structure.new.any():
+            return None
+        return generation(self.study.problem, self.study.states.start(self.values.vector), self.values.vector).value
+
+    @cached_property
     def disease_free(self) -> Equilibrium | None:
         problem, found = self.study.problem, self.found
         if found.vector is None or self.values.missing:
@@ -82,4 +95,15 @@ class Snapshot:
         if not self.study.problem.structure.infected:
             return Points([], True)
         near = [*([] if self.found.vector is None else [self.found.vector]), *self._near]
-        return endemic_points(self.valued, near, search=self._search)
+        found = endemic_points(self.valued, near, search=self._search)
+        return replace(found, points=[point for point in found.points if self._can_be_reached(point)])
+
+    def _can_be_reached(self, point: Equilibrium) -> bool:
+        """A model in proportions has equilibria above 100% too, which no solution that starts below can reach."""
+        problem = self.study.problem
+        for bound in self.study.capacities:
+            members, limit = [problem.system.position[x] for x in bound.members], self.values.balls.number(bound.limit)
+            start = problem.numeric.initial_state(self.values.vector)
+            if limit is not None and start[members].sum() <= limit * (1 + 1e-12) < point.vector[members].sum():
+                return False
+        return True

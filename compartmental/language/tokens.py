@@ -8,7 +8,7 @@ from lark import Token
 from compartmental.model.printing import RESERVED
 
 STATEMENT_WORDS = (
-    *("model", "time", "index", "compartment", "parameter", "let", "output", "input", "new", "infected"),
+    *("model", "time", "index", "compartment", "parameter", "let", "output", "input", "infected"),
     *("disease_free", "scenario", "claim", "at", "every", "when"),
 )
 OPENING = {"_LPAR": "_RPAR", "_LSQB": "_RSQB"}
@@ -41,7 +41,7 @@ def _lines(tokens: Iterable[Token]) -> Iterator[list[Token]]:
     for token in tokens:
         if token.type != "NEWLINE":
             if token.type == "NAME" and token in RESERVED and token != "t":
-                token.type = f"_{token.upper()}"
+                token.type = "NEW" if token == "new" else f"_{token.upper()}"
             line.append(token)
         elif line:
             yield line
@@ -64,7 +64,7 @@ def _marked(statement: list[Token]) -> list[Token]:
         and first in STATEMENT_WORDS
         and (not statement[1:] or statement[1].type not in _AFTER_A_NAME)
     ):
-        first.type = "NEW" if first == "new" else f"_{first.upper()}"
+        first.type = f"_{first.upper()}"
     in_loops = False
     for i, token in enumerate(statement):
         # The comma of `for a in age, p in patch` continues the loops; any other ends them.

@@ -1,8 +1,8 @@
 """Expressions evaluated as numpy arrays, with families as arrays and sums as tensor contractions.
 
 The last axis of every array runs over a batch of points. Each loop variable in scope has an axis before it, the
-innermost first. Complex values are allowed, and branch by their real parts, so that derivatives can be taken by
-the complex step.
+innermost first. Complex values are allowed, so that derivatives can be taken by the complex step. numpy orders
+them by real part and then by imaginary part, which at a kink gives the derivative on the side of the step.
 """
 
 import functools
@@ -36,10 +36,10 @@ _COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
 }
-_BY_REAL_PART: dict[str, Any] = {
-    "abs": lambda x: np.where(x.real < 0, -x, x),
-    "min": lambda x, y: np.where(y.real < x.real, y, x),
-    "max": lambda x, y: np.where(y.real > x.real, y, x),
+_ON_COMPLEX: dict[str, Any] = {
+    "abs": lambda x: np.where(x < 0, -x, x),
+    "min": lambda x, y: np.where(y < x, y, x),
+    "max": lambda x, y: np.where(y > x, y, x),
     "floor": lambda x: np.floor(x.real),
     "ceil": lambda x: np.ceil(x.real),
     "mod": lambda x, y: x - y * np.floor(x.real / y.real),
@@ -122,7 +122,7 @@ def _apply(node: Basic, args: list[Array]) -> Array:
             return 1 / args[0]
         return args[0] ** (int(node.exp) if node.exp.is_Integer else args[1])
     if node.is_Relational:
-        return _COMPARISONS[node.rel_op](args[0].real, args[1].real)
+        return _COMPARISONS[node.rel_op](*args)
     if isinstance(node, sympy.re):
         return args[0].real
     if isinstance(node, sympy.Not):
@@ -130,7 +130,7 @@ def _apply(node: Basic, args: list[Array]) -> Array:
     if isinstance(node, sympy.ITE):
         return np.where(*args)
     function = BY_NODE[type(node)]
-    apply = _BY_REAL_PART.get(function.name) or getattr(np, function.numpy)
+    apply = _ON_COMPLEX.get(function.name) or getattr(np, function.numpy)
     return apply(*args) if function.arity else functools.reduce(apply, args)
 
 

@@ -14,7 +14,7 @@ from compartmental.model.expressions import TIME, Cumulative, Element, Label, Lo
 from compartmental.model.functions import BY_NODE
 from compartmental.model.records import Domain, Flow, Term
 
-RESERVED = frozenset({"t", "if", "else", "and", "or", "not", "for", "in", "per", "as", "from"})
+RESERVED = frozenset({"t", "if", "else", "and", "or", "not", "for", "in", "per", "as", "from", "new"})
 _SMALL = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda "
     "mu nu xi omicron pi rho sigma tau upsilon phi chi psi omega"

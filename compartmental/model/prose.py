@@ -1,5 +1,6 @@
 """Sentences with mathematics in them, kept as data so that each format can typeset them."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import sympy
 from sympy import Basic
 
 from compartmental.model.printing import Order, formula
+
+R0 = re.compile(r"\bR0\b")  # in running text, for the formats that can lower its zero
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import sympy
-from sympy import Add, Expr
+from sympy import Add, Expr, Mul
 
 from compartmental.model.expressions import Element, LoopVariable, bind, names_in, nodes, symbol
 from compartmental.model.model import Model
-from compartmental.model.printing import is_negated
+from compartmental.model.printing import Order, is_negated
 from compartmental.model.records import ONCE, Assignment, Domain, Flow, Term
-from compartmental.model.terms import Splitter
+from compartmental.model.terms import Splitter, signed_product
 
 _MOST_SEARCHED = 8  # gains of one form among which every subset is tried
 
@@ -98,13 +98,15 @@ class _Pairing:
     def __init__(self, model: Model, equations: dict[Expr, Expr]) -> None:
         self.splitter = Splitter(model)
         self.places = list(equations)
-        self.pieces = [
+        typed = [
             _Piece(place, term, coefficient, form)
             for place, expression in equations.items()
             for term in self.splitter.terms(expression)
-            for coefficient, form in self.splitter.pieces(term)
+            for coefficient, form in self.splitter.pieces(term, place)
         ]
+        self.pieces = _netted(typed, model.order)
         self.read = model.needed(*equations.values(), *(flow.rate for flow in model.flows))
+        self.inlined = (lambda rate: rate) if model.indices else model.expansion(inline=True).scalar
         self.feeds: dict[Expr, set[Expr]] = defaultdict(set)
         for piece in self.pieces:
             if not is_negated(piece.coefficient):
@@ -127,7 +129,7 @@ class _Pairing:
         flows.sort(
             key=lambda flow: (not flow.targets, position[(flow.sources or flow.targets)[0].place], bool(flow.sources))
         )
-        return self._with_counters(flows)
+        return _with_shares(self._with_counters(flows))
 
     def _pair(self, form: Expr, pieces: list[_Piece]) -> Iterator[tuple[Expr, Expr, list[_Piece]]]:
         """Give the gains of one form their sources. Yields each source, what else it loses, and its pieces."""
@@ -136,22 +138,19 @@ class _Pairing:
         for piece in pieces:
             by_place[piece.place].append(piece)
         losing = {place: [p for p in own if is_negated(p.coefficient)] for place, own in by_place.items()}
-        losers = [place for place, own in losing.items() if own and (place in holders or own == by_place[place])]
-        # A gain typed as `g*I - p*g*I` is one gain; any other stands alone.
-        gains = [[p] for place, own in by_place.items() if place in losers or not losing[place] for p in own]
-        gains = [gain for gain in gains if not is_negated(gain[0].coefficient)]
-        gains += [own for place, own in by_place.items() if losing[place] and place not in losers]
-        gains.sort(key=lambda gain: gain[0].place.name not in self.read)
-        downstream = self._downstream({gain[0].place for gain in gains}) if losers[1:] else set()
+        losers = [place for place, own in losing.items() if own]
+        gains = [piece for piece in pieces if not is_negated(piece.coefficient)]
+        gains.sort(key=lambda gain: gain.place.name not in self.read)
+        downstream = self._downstream({gain.place for gain in gains}) if losers[1:] else set()
         for source in sorted(
             losers, key=lambda place: (place not in holders, place in downstream, place not in self.feeds[sympy.S.One])
         ):
-            free = [gain for gain in gains if gain[0].source is None and gain[0].place != source]
+            free = [gain for gain in gains if gain.source is None and gain.place != source]
             loss = -Add(*(piece.coefficient for piece in losing[source]))
             for chosen in _subsets(free):
-                rest = self.splitter.remainder(loss, [piece.coefficient for gain in chosen for piece in gain])
+                rest = self.splitter.remainder(loss, [gain.coefficient for gain in chosen])
                 if rest is not None:
-                    for piece in itertools.chain(*chosen):
+                    for piece in chosen:
                         piece.source = source
                     yield source, rest * form, losing[source]
                     break
@@ -185,15 +184,56 @@ class _Pairing:
         for i, flow in enumerate(flows):
             key: object = (flow.sources, flow.targets) if flow.sources and flow.targets else i
             joined[key] = replace(flow, rate=flow.rate + joined[key].rate) if key in joined else flow
-        transfers = {flow.rate: key for key, flow in joined.items() if flow.sources and flow.targets}
+        transfers = {self.inlined(flow.rate): key for key, flow in joined.items() if flow.sources and flow.targets}
         for key, flow in list(joined.items()):
-            if not flow.sources and flow.targets[0].place.name not in self.read and flow.rate in transfers:
-                counted = joined[transfers[flow.rate]]
-                joined[transfers[flow.rate]] = replace(counted, targets=counted.targets + joined.pop(key).targets)
+            if (
+                not flow.sources
+                and flow.targets[0].place.name not in self.read
+                and (rate := self.inlined(flow.rate)) in transfers
+            ):
+                counted = joined[transfers[rate]]
+                joined[transfers[rate]] = replace(counted, targets=counted.targets + joined.pop(key).targets)
         return [flow for flow in joined.values() if flow.rate != 0]
 
 
-def _subsets(gains: list[list[_Piece]]) -> Iterator[Sequence[list[_Piece]]]:
+def _netted(pieces: list[_Piece], order: Order) -> list[_Piece]:
+    """`b*S*I - u*b*S*I` as one piece, with the sign of its plainest part. Births and deaths stay apart."""
+    groups: dict[tuple[Expr, Expr], list[_Piece]] = defaultdict(list)
+    for piece in pieces:
+        groups[piece.place, piece.form].append(piece)
+    netted, broken = [], set()
+    for (place, form), own in groups.items():
+        if form == place or len({is_negated(piece.coefficient) for piece in own}) == 1:
+            netted += own
+            continue
+        plainest = min(
+            own, key=lambda p: (len(names := names_in(p.coefficient)), sorted(order.get(n, 0) for n in names))
+        )
+        sign = sympy.S.NegativeOne if is_negated(plainest.coefficient) else sympy.S.One
+        total = Add(*(sign * piece.coefficient for piece in own))
+        netted.append(
+            _Piece(place, Mul(sign, total, form), signed_product([sign, total] if sign < 0 else [total]), form)
+        )
+        broken |= {(place, piece.term) for piece in own}
+    # A typed term that lost a piece can no longer stand for the rest.
+    return [replace(p, term=p.coefficient * p.form) if (p.place, p.term) in broken else p for p in netted]
+
+
+def _with_shares(flows: list[Flow]) -> list[Flow]:
+    """A gain `c*y` with a loss `c*y*x` is `c*y*(1 - x)`, multiplied out."""
+    losses = {(flow.sources[0].place, flow.rate): flow for flow in flows if not flow.targets}
+    places, taken, joined = {place for flow in flows for place in flow.changes}, set(), []
+    for flow in flows:
+        own = None if flow.sources else flow.targets[0].place
+        if own is not None and (own, flow.rate * own) in losses and set(Mul.make_args(flow.rate)) & places:
+            shares = [place for place in places if (own, flow.rate * place) in losses]
+            taken |= {id(losses[own, flow.rate * place]) for place in shares}
+            flow = replace(flow, rate=flow.rate * (1 - Add(*shares)))
+        joined.append(flow)
+    return [flow for flow in joined if id(flow) not in taken]
+
+
+def _subsets(gains: list[_Piece]) -> Iterator[Sequence[_Piece]]:
     """Largest first."""
     sizes = range(len(gains), 0, -1) if len(gains) <= _MOST_SEARCHED else (len(gains), 1)
     return itertools.chain.from_iterable(itertools.combinations(gains, size) for size in sizes)

@@ -27,12 +27,19 @@ class Splitter:
             expression = self._opened(expression)
         return () if expression == 0 else tuple(Add.make_args(expression))
 
-    def pieces(self, term: Expr) -> Iterator[tuple[Expr, Expr]]:
-        """Pairs of a coefficient, which is free of compartments, and a form, whose products add up to the term."""
+    def pieces(self, term: Expr, own: Expr) -> Iterator[tuple[Expr, Expr]]:
+        """Pairs of a coefficient, which is free of compartments, and a form, whose products add up to the term.
+
+        A difference of parameters is one coefficient, unless it is the net growth of the term's `own` compartment.
+        """
         for product in self._products(term, 0):
             factors = Mul.make_args(product)
-            form = [factor for factor in factors if names_in(factor) & self._varying]
-            yield Mul(*(factor for factor in factors if factor not in form)), Mul(*form)
+            form = Mul(*(factor for factor in factors if names_in(factor) & self._varying))
+            fixed = [factor for factor in factors if not names_in(factor) & self._varying]
+            is_growth = form == own and not is_negated(product) and not any(map(_is_one_minus, fixed))
+            yield from (
+                (part, form) for part in (_multiplied_out(Mul(*fixed)) if is_growth else [signed_product(fixed)])
+            )
 
     def compartments_in(self, form: Expr) -> list[Expr]:
         """The compartments that are factors of a form."""
@@ -77,12 +84,21 @@ class Splitter:
         return [node]
 
     def _is_complement(self, node: Add) -> bool:
-        """Whether a sum is like `1 - p` or `N - I`: a share of something, not a gain and a loss."""
+        """Whether a sum is like `1 - p`, `b - c` or `N - I`: one quantity, not a gain and a loss."""
         positive = [part for part in node.args if not is_negated(part)]
-        if len(positive) != 1:
-            return False
-        of_state = bool(names_in(node) & self._varying)
-        return bool(positive[0].is_number or (of_state and not names_in(positive[0]) & self._compartments))
+        if not names_in(node) & self._varying:
+            return 0 < len(positive) < len(node.args)
+        return len(positive) == 1 and not names_in(positive[0]) & self._compartments
+
+
+def signed_product(factors: Sequence[Expr]) -> Expr:
+    """A product that keeps its sign in front. sympy would turn -(a - b) into b - a, which reads as a gain."""
+    is_pair = len(factors) == 2 and factors[0].is_Number and factors[1].is_Add
+    return Mul(*factors, evaluate=not is_pair)
+
+
+def _is_one_minus(node: Expr) -> bool:
+    return bool(node.is_Add and any(part.is_number for part in node.args))
 
 
 def _is_name(node: Expr) -> bool:

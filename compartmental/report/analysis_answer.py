@@ -50,7 +50,9 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         return [*blocks, Paragraph(_seasonal(analysis))]
     return [
         *blocks,
-        Paragraph(" ".join(filter(None, [_proviso(analysis), _invasion(analysis), _ending(analysis)]))),
+        Paragraph(
+            " ".join(filter(None, [_proviso(analysis), _invasion(analysis), _at_start(analysis), _ending(analysis)]))
+        ),
         *_states(analysis),
     ]
 
@@ -113,6 +115,17 @@ def _invasion(analysis: Analysis) -> str:
             f", and at first doubles every {control.doubling_time:.3g} {unit}." if control.doubling_time else "."
         )
     return "R0 < 1: a small infection dies out." if r0 < 1 else "R0 = 1: the model is at its threshold."
+
+
+def _at_start(analysis: Analysis) -> str:
+    start, r0 = analysis.study.given.r0_at_start, analysis.r0.value
+    if start is None or analysis.study.problem.structure.imported.any() or (r0 is not None and (r0 > 1) == (start > 1)):
+        return ""
+    outcome = "grow" if start > 1 else "decline"
+    return (
+        "The initial state is not at rest. At its sizes the reproduction "
+        f"number is {rounded(start)}, so infection can {outcome} at first."
+    )
 
 
 def _applies(analysis: Analysis, verdict: Verdict) -> bool:

@@ -32,12 +32,13 @@ def well_posed(analysis: Analysis) -> list[Block]:
 def threshold(analysis: Analysis) -> list[Block]:
     if analysis.threshold is None:
         return []
+    failure = [Paragraph(analysis.threshold.argument[0])] if analysis.threshold.status == "refuted" else []
     each = [
         block
         for name, own in analysis.assumptions.items()
         for block in common.verdict(replace(own, statement=[f"{name}: ", *inlines(own.statement)]))
     ]
-    return [common.verdict(analysis.threshold)[0], Section("The five assumptions", each, folded=True)]
+    return [common.verdict(analysis.threshold)[0], *failure, Section("The five assumptions", each, folded=True)]
 
 
 def direction(analysis: Analysis, definitions: common.Definitions) -> list[Block]:

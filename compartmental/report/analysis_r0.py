@@ -19,7 +19,7 @@ def infection(analysis: Analysis) -> list[Block]:
     model, structure = problem.model, problem.structure
     marked = any(flow.new for flow in model.flows)
     text: list[Inline] = [
-        "The infected compartments are ",
+        "The infected compartments are " if analysis.infected[1:] else "The infected compartment is ",
         *common.named(analysis.infected, model),
         ", as stated." if model.infected else ", inferred from the flows.",
     ]

@@ -4,7 +4,8 @@ import os
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -45,7 +46,7 @@ class FlowDiagram:
     arrows: list[Arrow]
 
     def dot(self) -> str:
-        lines = ["digraph flows {", "  graph [rankdir=LR, nodesep=0.35, ranksep=0.3, pad=0.1]"]
+        lines = ["digraph flows {", "  graph [rankdir=LR, nodesep=0.35, ranksep=0.4, pad=0.1]"]
         lines += [
             '  node [shape=box, style="rounded,filled", fontname="Helvetica", fontsize=14, height=0.45, width=0.55]'
         ]
@@ -62,7 +63,10 @@ class FlowDiagram:
             style = f', color="{_NEW}", fontcolor="{_NEW}", penwidth=2' if arrow.new else ""
             if arrow.source is None or arrow.target is None:
                 # The label stands at the open end, where it crosses no line. A death points down.
-                lines.append(f'  out{k} [label={_dot_text(arrow.label)}, shape=plain, style="", fontsize=11{style}]')
+                lines.append(
+                    f"  out{k} [label={_dot_text(arrow.label)}, shape=plaintext, "
+                    f'margin=0.04, width=0, height=0, style="", fontsize=11{style}]'
+                )
                 lines += [f"  {{rank=same; {tail}; {head}}}"] * (arrow.target is None)
                 lines.append(f"  {tail} -> {head} [weight=2{style}]")
             else:
@@ -123,7 +127,8 @@ class FlowDiagram:
             )
         graph = optional("pygraphviz").AGraph(string=self.dot())
         graph.graph_attr.update({"dpi": 150} if kind == "png" else {})
-        return bytes(graph.draw(format=kind, prog="dot"))
+        with _quiet():
+            return bytes(graph.draw(format=kind, prog="dot"))
 
 
 def diagram(model: Model) -> FlowDiagram:
@@ -147,6 +152,19 @@ def diagram(model: Model) -> FlowDiagram:
     return FlowDiagram(
         boxes, {place[model.state_names[i].partition("[")[0]] for i in problem.structure.infected}, arrows
     )
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """The font library inside Graphviz complains on standard error about the system's newer settings."""
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 2)
+            yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def _label(flow: Flow, has_source: bool, model: Model, notation: Notation) -> str:

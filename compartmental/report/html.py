@@ -7,7 +7,7 @@ from html import escape
 from pathlib import Path
 
 from compartmental.diagnostics import printable
-from compartmental.model.prose import Code, Math, Strong, Text, inlines, math
+from compartmental.model.prose import R0, Code, Math, Strong, Text, inlines, math
 from compartmental.report import document as doc
 from compartmental.report.layout import TIMES, Box, Layout, terms
 
@@ -109,7 +109,7 @@ class _Writer:
         if isinstance(part, Math):
             return self._math(part, display=False)
         return (
-            _text(part)
+            R0.sub("<i>R</i><sub>0</sub>", _text(part))
             if isinstance(part, str)
             else "<{0}>{1}</{0}>".format("b" if isinstance(part, Strong) else "code", _text(part.text))
         )

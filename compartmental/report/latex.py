@@ -4,18 +4,20 @@ import re
 from collections.abc import Iterator, Sequence
 
 from compartmental.diagnostics import printable
-from compartmental.model.prose import Code, Math, Strong, Text, inlines, math
+from compartmental.model.prose import R0, Code, Math, Strong, Text, inlines, math
 from compartmental.report import document as doc
 from compartmental.report import tex
 from compartmental.report.layout import Layout, terms
 
 _WIDTH = 76  # letters of mathematics in a line
+_ROWS = 16
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.3cm]{geometry}
-\usepackage{amsmath,array,booktabs,longtable}
+\usepackage{amsmath,array,booktabs}
 \allowdisplaybreaks
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5em}
+\renewcommand{\labelitemi}{$\bullet$}
 \sloppy
 \setlength{\emergencystretch}{5em}
 \setcounter{MaxMatrixCols}{20}
@@ -40,8 +42,15 @@ class _Writer:
 
     def blocks(self, blocks: Sequence[doc.Block], depth: int) -> Iterator[str]:
         for block in blocks:
-            if isinstance(block, doc.Section):
-                title = tex.text(block.title)
+            if (
+                isinstance(block, doc.Section)
+                and len(block.blocks) == 1
+                and isinstance(block.blocks[0], doc.Items)
+                and block.folded
+            ):
+                yield f"\\emph{{{self.text(block.title)}.}} " + " ".join(map(self._sentence, block.blocks[0].items))
+            elif isinstance(block, doc.Section):
+                title = self.text(block.title)
                 yield (
                     f"\\emph{{{title}.}}\\nopagebreak"
                     if block.folded
@@ -65,11 +74,15 @@ class _Writer:
     def text(self, text: Text, widest: float = 55) -> str:
         return "".join(self._inline(part, widest) for part in inlines(text))
 
+    def _sentence(self, text: Text) -> str:
+        """A step of a proof, as running text."""
+        return self.text(text) + "." * isinstance(inlines(text)[-1], Math)
+
     def _inline(self, part: str | Strong | Code | Math, widest: float) -> str:
         if isinstance(part, Math):
             return "$" + r"\allowbreak ".join(map(tex.formula, terms(self.layout.line(part), widest))) + "$"
         if isinstance(part, str):
-            return _breakable(part)
+            return "$R_0$".join(map(_breakable, R0.split(part)))
         return f"\\text{'bf' if isinstance(part, Strong) else 'sf'}{{{_breakable(part.text)}}}"
 
     def _table(self, table: doc.Table) -> str:
@@ -85,17 +98,10 @@ class _Writer:
             "l" if width <= cap else rf">{{\raggedright\arraybackslash}}p{{{cap / 2:.1f}em}}" for width in natural
         )
         head, *rows = (" & ".join("{}" + self.text(cell, cap - 4) for cell in own) + r" \\[2pt]" for own in cells)
-        return "\n".join(
-            [
-                f"\\begin{{longtable}}{{{columns}}}",
-                r"\toprule",
-                head,
-                r"\midrule\endhead",
-                *rows,
-                r"\bottomrule",
-                r"\end{longtable}",
-            ]
-        )
+        # A table cannot break across pages, so a long one comes in parts.
+        top = [r"\begin{center}", f"\\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule"]
+        bottom = [r"\bottomrule", r"\end{tabular}", r"\end{center}"]
+        return "\n".join(line for k in range(0, len(rows), _ROWS) for line in (*top, *rows[k : k + _ROWS], *bottom))
 
     def _width(self, text: Text) -> float:
         return sum(

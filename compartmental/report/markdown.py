@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from compartmental.diagnostics import printable
-from compartmental.model.prose import Code, Math, Strong, Text, inlines, rounded
+from compartmental.model.prose import R0, Code, Math, Strong, Text, inlines, rounded
 from compartmental.report import document as doc
 from compartmental.report import tex
 from compartmental.report.layout import Layout
@@ -61,4 +61,4 @@ class _Writer:
             return f"$`{tex.formula(self.layout.line(part)).strip()}`$"
         if isinstance(part, Code):
             return f"<code>{escaped(part.text)}</code>"
-        return escaped(part) if isinstance(part, str) else f"**{escaped(part.text)}**"
+        return R0.sub("R₀", escaped(part)) if isinstance(part, str) else f"**{escaped(part.text)}**"

@@ -17,8 +17,8 @@ from compartmental.model.model import Model
 from compartmental.model.printing import is_negated, negated, number_text, ordered_factors, ordered_terms
 from compartmental.model.records import Event, Flow, Input
 from compartmental.optional import optional
-from compartmental.sbml.document import CONSTANTS, NAMESPACE
-from compartmental.sbml.mathml import NAMES
+from compartmental.sbml.document import NAMESPACE
+from compartmental.sbml.mathml import CONSTANTS, NAMES
 
 _RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
 _CONSTANTS = {value: name for name, value in CONSTANTS.items()}

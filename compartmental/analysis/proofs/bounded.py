@@ -8,9 +8,9 @@ from sympy import Add, Expr
 
 from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.problem import Problem
-from compartmental.analysis.proofs.region import Bound, is_nonnegative
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved
 from compartmental.analysis.proofs.well_posed import rate_of
+from compartmental.analysis.region import Bound, is_nonnegative
 from compartmental.model.derivative import derivative
 from compartmental.model.functions import Min
 from compartmental.model.prose import Text, listed, math
@@ -50,7 +50,14 @@ def boundedness(problem: Problem, capacities: Sequence[Bound]) -> Boundedness:
         else []
     )
     certificate = [{"total": Add(*bound.members), "limit": bound.limit} for bound in bounds]
-    return Boundedness(proved(["Solutions are bounded.", *region], steps, bounds=certificate), bounds)
+    return Boundedness(
+        proved(
+            ["Solutions are bounded" + ", counters aside" * bool(problem.structure.counters) + ".", *region],
+            steps,
+            bounds=certificate,
+        ),
+        bounds,
+    )
 
 
 def _bound(

@@ -36,14 +36,18 @@ class Check:
         statement = statement_of(self.claim)
         if self.position in self.problem.structure.counters:
             raise NoProof(f"{self.claim.compartment} is a counter, which has no equilibrium value")
-        if self.problem.attempt(self._is_identity)[0]:
-            return proved(statement, ["Its difference from the derived formula reduces to zero."])
+        # Which of several disease-free states counts depends on the values, and an identity speaks of one.
+        several = len(self.study.states.candidates[0] or ()) > 1 and (self.claim.subject != "endemic" or self.uses_r0)
+        holds = self.problem.attempt(self._is_identity)[0]
         numbers: dict[str, float | None] = {}
-        if failure := samples.first(functools.partial(self._fails, numbers)):
-            correct = self._correct()
-            text = [*inlines(failure[1])]
+        if (several or not holds) and (failure := samples.first(functools.partial(self._fails, numbers))):
+            correct, text = None if holds else self._correct(), [*inlines(failure[1])]
             text += [] if correct is None else [" The correct formula is ", math(correct), "."]
             return refuted(statement, text, witness(failure[0], **numbers), correct=correct)
+        if holds and several:
+            raise NoProof("it holds at the disease-free state of the given values, but other values may choose another")
+        if holds:
+            return proved(statement, ["Its difference from the derived formula reduces to zero."])
         if self._correct() is None:
             raise NoProof("there is no derived formula to compare with, and no values were found at which it fails")
         raise NoProof("it agrees with the derived formula at the values tried, but was not reduced to it")

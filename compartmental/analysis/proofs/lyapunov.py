@@ -12,9 +12,9 @@ from compartmental.analysis.naming import size
 from compartmental.analysis.next_generation import linearised
 from compartmental.analysis.problem import Problem
 from compartmental.analysis.proofs.linear import prove_stable
-from compartmental.analysis.proofs.region import Bound, is_nonnegative
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved
 from compartmental.analysis.proofs.well_posed import rate_of
+from compartmental.analysis.region import Bound, is_nonnegative
 from compartmental.analysis.study import Study
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import symbol

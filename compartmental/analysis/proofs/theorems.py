@@ -28,7 +28,7 @@ class Theorems:
         self.study, self.problem = study, study.problem
         _ = study.r0  # the names that it introduces come first, in whatever order the parts are read
         self.samples = Samples(study)
-        self._well_posed = WellPosed(self.problem, self.samples)
+        self._well_posed = WellPosed(self.problem, self.samples, study.capacities)
         self._assumptions = Assumptions(study, self.samples, self._well_posed)
 
     @cached_property

@@ -15,10 +15,10 @@ from compartmental.analysis.disease_free import State
 from compartmental.analysis.next_generation import linearised
 from compartmental.analysis.problem import TOO_LARGE
 from compartmental.analysis.proofs.linear import prove_stable
-from compartmental.analysis.proofs.region import is_nonnegative
 from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
 from compartmental.analysis.proofs.well_posed import SMOOTH, WellPosed
+from compartmental.analysis.region import is_nonnegative
 from compartmental.analysis.stability import point
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.derivative import derivative
@@ -81,7 +81,9 @@ class Assumptions:
         system = self.problem.system
         for i in self.problem.structure.infected:
             empty = {system.states[i]: sympy.S.Zero}
-            leaks = {k: -system.rates[k].xreplace(empty) for k in self._flows if system.changes[k].get(i, 0) < 0}
+            leaks = {
+                k: -self.problem.settled(system.rates[k], empty) for k in self._flows if system.changes[k].get(i, 0) < 0
+            }
             if leaks := {k: rate for k, rate in leaks.items() if not self.problem.ring.is_nonnegative(rate)}:
                 return self._fails("A2", leaks, empty, "runs although its source is empty")
         return proved(STATEMENTS["A2"], ["Each outflow vanishes with its source."])
@@ -91,7 +93,7 @@ class Assumptions:
 
     def a4(self) -> Verdict:
         system, none = self.problem.system, self.problem.no_infection
-        rates = {k: system.rates[k].xreplace(none) for k in self._flows}
+        rates = {k: self.problem.settled(system.rates[k], none) for k in self._flows}
         if running := {k: -rate for k, rate in rates.items() if self.problem.ring(rate)}:
             return self._fails("A4", running, none, "runs although nobody is infected")
         return proved(STATEMENTS["A4"], ["Each such rate vanishes when the infected compartments are zero."])
@@ -170,7 +172,7 @@ class Assumptions:
     def _entry(self, i: int, j: int, *, plain: bool) -> Ratio:
         """Of the Jacobian. If not `plain`, the diagonal is less rhs/x, which is zero there and cancels growth terms."""
         system, ring = self.problem.system, self.problem.ring
-        rhs = system.rhs[i].xreplace(self.problem.no_infection)
+        rhs = self.problem.settled(system.rhs[i], self.problem.no_infection)
         entry = derivative(rhs, system.states[j])
         if plain:
             return ring(entry.xreplace(dict(zip(system.states, self.state, strict=True))))

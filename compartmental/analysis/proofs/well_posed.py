@@ -2,7 +2,6 @@
 
 import random
 from collections.abc import Sequence
-from functools import cached_property
 
 import sympy
 from sympy import Add, Expr
@@ -11,9 +10,9 @@ from compartmental.algebra.balls import Balls
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.problem import Problem
-from compartmental.analysis.proofs.region import Bound, is_nonnegative
 from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
+from compartmental.analysis.region import Bound, is_nonnegative
 from compartmental.analysis.study import Snapshot
 from compartmental.model.expressions import TIME, nodes
 from compartmental.model.prose import Text, listed, math
@@ -32,38 +31,15 @@ def _one_of_each_family(by_state: dict[Expr, Expr]) -> dict[Expr, Expr]:
 
 
 class WellPosed:
-    def __init__(self, problem: Problem, samples: Samples) -> None:
-        self.problem, self.samples = problem, samples
-
-    @cached_property
-    def capacities(self) -> list[Bound]:
-        """The limits that a model in proportions implies with a factor such as 1 - x."""
-        problem, system, found = self.problem, self.problem.system, list[Bound]()
-        inflows = [
-            rate
-            for k, rate in enumerate(system.rates)
-            if problem.structure.new[k] and min(system.changes[k].values()) > 0
-        ]
-        for factor in (factor for rate in inflows for factor in sympy.Mul.make_args(rate) if factor.is_Add):
-            members = tuple(state for state in system.states if state in factor.free_symbols)
-            slopes = {-factor.coeff(member) for member in members}
-            if members and len(slopes) == 1 and (slope := slopes.pop()) != 0:
-                limit = problem.ring(factor / slope + Add(*members))
-                is_constant = not any(problem.ring.symbols[v].free_symbols & set(members) for v in limit.variables)
-                if (
-                    is_constant
-                    and problem.ring.sign(limit) == 1
-                    and not any(set(members) & set(b.members) for b in found)
-                ):
-                    found.append(Bound(members, problem.names.written_out(problem.names.tidy(limit))))
-        return found if all(self._holds(b, found) for b in found) else []
+    def __init__(self, problem: Problem, samples: Samples, capacities: list[Bound]) -> None:
+        self.problem, self.samples, self.capacities = problem, samples, capacities
 
     def positivity(self) -> Verdict:
         system = self.problem.system
         within = [" and within ", *listed(bound.text for bound in self.capacities)] if self.capacities else []
         statement: Text = ["Solutions that start non-negative", *within, " stay so."]
         edges = {
-            state: self.problem.system.rhs[i].xreplace({state: sympy.S.Zero}) for i, state in enumerate(system.states)
+            state: self.problem.settled(system.rhs[i], {state: sympy.S.Zero}) for i, state in enumerate(system.states)
         }
         failing = [state for state, slope in edges.items() if not self._is_nonnegative(slope)]
         if not failing:
@@ -169,12 +145,6 @@ class WellPosed:
             return is_nonnegative(self.problem, expression, self.capacities)
         except ZeroDivisionError:
             return False
-
-    def _holds(self, bound: Bound, bounds: list[Bound]) -> bool:
-        system = self.problem.system
-        change = Add(*(system.rhs[system.position[member]] for member in bound.members))
-        face = [Bound(bound.members, bound.limit, exact=True), *(other for other in bounds if other != bound)]
-        return is_nonnegative(self.problem, -change, face)
 
     def _leaves(self, statement: Text, edges: dict[Expr, Expr]) -> Verdict | None:
         """A state on the boundary from which a solution goes negative."""

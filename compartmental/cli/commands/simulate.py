@@ -92,11 +92,10 @@ def command(
 
 
 def _variants(model: "Model", compare: list[str], scenario: str | None) -> dict[str, "Model"]:
-    variants = (
-        {} if compare and all("=" in item for item in compare) else {(scenario or "baseline") if compare else "": model}
-    )
+    scenarios = {item for item in compare if "=" not in item or any(own.name == item for own in model.scenarios)}
+    variants = {(scenario or "baseline") if compare else "": model} if scenarios or not compare else {}
     for item in compare:
-        if "=" not in item:
+        if item in scenarios:
             variants[item] = model.with_scenario(item)
             continue
         name, values = options.split_setting(item, "--compare", "NAME=A,B")

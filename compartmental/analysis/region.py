@@ -11,6 +11,8 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.problem import Problem
 from compartmental.model.prose import Math, math
 
+_SCALE = sympy.Dummy("scale")
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -23,6 +25,34 @@ class Bound:
     @property
     def text(self) -> Math:
         return math(sympy.Add(*self.members), "=" if self.exact else "≤", self.limit)
+
+
+def capacities(problem: Problem) -> list[Bound]:
+    """The limits that a model in proportions implies with a factor such as 1 - x, if no solution can cross them."""
+    system, ring, found = problem.system, problem.ring, list[Bound]()
+    new = (k for k, changes in enumerate(system.changes) if problem.structure.new[k] and min(changes.values()) > 0)
+    bases = (factor.as_base_exp() for k in new for factor in sympy.Mul.make_args(system.rates[k]))
+    for bound in filter(None, (_capacity(problem, base) for base, power in bases if base.is_Add and power.is_positive)):
+        others = [other for other in found if set(other.members) & set(bound.members)]
+        if all(other.members == bound.members and ring.sign(ring(other.limit - bound.limit)) == 1 for other in others):
+            found = [*(other for other in found if other not in others), bound]
+    return found if all(_is_never_crossed(problem, bound, found) for bound in found) else []
+
+
+def _capacity(problem: Problem, factor: Expr) -> Bound | None:
+    members = tuple(state for state in problem.system.states if state in factor.free_symbols)
+    slopes = {-factor.coeff(member) for member in members}
+    if len(slopes) != 1 or (slope := slopes.pop()) == 0:
+        return None
+    limit = problem.ring(factor / slope + sympy.Add(*members))
+    is_constant = not any(problem.ring.symbols[v].free_symbols & set(members) for v in limit.variables)
+    return Bound(members, problem.ring.expression(limit)) if is_constant and problem.ring.sign(limit) == 1 else None
+
+
+def _is_never_crossed(problem: Problem, bound: Bound, bounds: list[Bound]) -> bool:
+    change = sympy.Add(*(problem.system.rhs[problem.system.position[member]] for member in bound.members))
+    face = [Bound(bound.members, bound.limit, exact=True), *(other for other in bounds if other != bound)]
+    return is_nonnegative(problem, -change, face)
 
 
 def is_nonnegative(problem: Problem, expression: Expr, bounds: Sequence[Bound] = ()) -> bool:
@@ -56,6 +86,3 @@ def _on_simplex(problem: Problem, value: Ratio, bound: Bound) -> Ratio:
     charge(100 * len(value) * len(variables))
     scaled = Ratio(value.top.compose(*generators), value.bottom.compose(*generators))
     return scaled.subs({scale: ring(bound.limit) / whole})
-
-
-_SCALE = sympy.Dummy("scale")
