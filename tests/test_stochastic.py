@@ -2,6 +2,7 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 import scipy.stats
@@ -179,3 +180,17 @@ def test_what_cannot_be_counted_is_an_error(text, kind, message):
 def test_assumed_jumps_are_shown():
     report = cm.render(cm.analyze_stochastic(example("gosalamang2013")))
     assert "jumps were assumed" in report and "I → A" in report
+
+
+def test_the_batched_generator_is_numpys_sfc64_and_its_logarithm_is_exact():
+    from compartmental.stochastic.kernels import draws, state
+
+    sources = [np.random.SFC64(seed) for seed in range(state.STREAMS)]
+    streams = np.array([own.state["state"]["state"] for own in sources]).T.ravel().view(np.int64)
+    ours = np.zeros((100, state.STREAMS))
+    errors = numba.njit(lambda values: [draws.log(x) / math.log(x) - 1 for x in values])
+    fill = numba.njit(lambda streams, out: draws.uniform(streams, out))
+    for row in ours:
+        fill(streams, row)
+    assert ([np.random.Generator(own).random(100) for own in sources] == ours.T).all()
+    assert np.abs(errors(np.array([*ours.ravel(), *ours[0] ** 9, 2.0**-53, 1 - 2.0**-53]))).max() < 1e-15

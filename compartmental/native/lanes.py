@@ -226,6 +226,12 @@ def whole(_: Any, address: Any) -> Any:
     return types.CPointer(types.int64)(address), lambda c, b, s, args: b.inttoptr(args[0], ir.IntType(64).as_pointer())
 
 
+@intrinsic(prefer_literal=True)
+def local(_: Any, size: Any) -> Any:
+    """A few floats on the stack. Nothing else can point at them, so they can live in registers."""
+    return POINTER(size), lambda c, builder, s, args: cgutils.alloca_once(builder, _DOUBLE, size.literal_value)
+
+
 @intrinsic
 def shifted(_: Any, array: Any, count: Any) -> Any:
     return POINTER(array, count), lambda c, builder, s, args: builder.gep(args[0], [args[1]])

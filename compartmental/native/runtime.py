@@ -7,7 +7,7 @@ import numba
 from numba import types
 
 from compartmental.codegen.jumps import NUDGE
-from compartmental.native.lanes import CALLS, POINTER, fabs, load, splat, store, where
+from compartmental.native.lanes import CALLS, POINTER, fabs, load, local, splat, store, where
 from compartmental.native.sizes import LANES
 
 # Every model function is f(t, y, p, shared, work, out, extra).
@@ -50,6 +50,7 @@ def lookup_lanes(t: Any, scratch: Any, table: Any, start: int, size: int, linear
 
 NAMES = CALLS | {
     "load": load,
+    "local": local,
     "store": store,
     "splat": splat,
     "earliest": earliest,

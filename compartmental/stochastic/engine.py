@@ -24,6 +24,7 @@ from compartmental.native.model_code import ModelCode
 from compartmental.stochastic.bounds import HALF_WIDTH, radii
 from compartmental.stochastic.dependencies import affected
 from compartmental.stochastic.kernels import state
+from compartmental.stochastic.streak import streak_statements
 
 _FEW_FLOWS = 12  # up to which computing all rates is quicker than keeping track
 _KERNEL = """import numba
@@ -52,7 +53,7 @@ def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Arra
     chain = _chain(plan.model)
     code, sources = chain.code, np.array([chain.code.rows[name] for name in plan.columns], np.int64)
     method = state.LEAPING if plan.leaping else state.TREE if chain.is_sparse else state.DIRECT
-    functions = chain.functions(method == state.TREE, bool((sources >= code.size).any()))
+    functions = chain.functions(method, bool((sources >= code.size).any()))
     result, notes, events = (
         np.empty((len(sources), runs, len(plan.times))),
         np.zeros(state.NOTES),
@@ -79,6 +80,7 @@ def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Arra
         4 * events,
         2 * code.size + code.outputs,
     ]
+    random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(plan.seed, spawn_key=(number,))))
     arrays = [
         chain.start,
         result,
@@ -87,6 +89,8 @@ def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Arra
         cancelled,
         notes,
         *(np.zeros(size + 1) for size in room),
+        np.full(state.STOP + 1, float(state.DRAWS)),  # no draw is left
+        random.bit_generator.random_raw(4 * state.STREAMS),
     ]
     arrays += [
         np.zeros(chain.kept + code.work)[chain.kept :],
@@ -94,7 +98,6 @@ def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Arra
         *(chain.tasks if method == state.TREE else [sources] * 4),
         sources,
     ]
-    random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(plan.seed, spawn_key=(number,))))
     compiled(_KERNEL).run(np.array([*functions, *sizes, *(array.ctypes.data for array in arrays)], np.int64), random)
     if notes[state.STATUS] not in (state.OK, state.CANCELLED):
         raise chain.failure(int(notes[state.STATUS]), int(notes[state.CULPRIT]), float(notes[state.FAILED_AT]))
@@ -134,8 +137,8 @@ class _Chain:
         self.is_restless = bool(self.stops.reads & {compartment.name for compartment in self.model.compartments})
         self.is_sparse = self.flows > _FEW_FLOWS and not (self.is_smooth or self.integrands or self.is_restless)
 
-    def functions(self, sparse: bool, outputs: bool) -> list[int]:
-        code, statements = self.code, self.printer.statements
+    def functions(self, method: int, outputs: bool) -> list[int]:
+        code, statements, sparse = self.code, self.printer.statements, method == state.TREE
         return [
             code.address("all_rates", lambda: self.printer.tasks(self._formulas, self._places, None))
             if sparse
@@ -146,6 +149,7 @@ class _Chain:
             code.address("conditions"),
             code.address("effects"),
             code.address("jumps", lambda: statements(self.stops)),
+            code.address("streak", self._streak) if method == state.DIRECT else 0,
         ]
 
     @functools.cached_property
@@ -167,11 +171,14 @@ class _Chain:
         ]
 
     @functools.cached_property
-    def tasks(self) -> list[Array]:
+    def _jumps(self) -> list[list[tuple[int, float]]]:
         first, places, counts = (own.tolist() for own in self.changes)
-        jumps = [list(zip(places[a:b], counts[a:b], strict=True)) for a, b in itertools.pairwise(first)]
+        return [list(zip(places[a:b], counts[a:b], strict=True)) for a, b in itertools.pairwise(first)]
+
+    @functools.cached_property
+    def tasks(self) -> list[Array]:
         tasks, touched, starts = list[list[int]](), list[list[int]](), offsets(self.rates)
-        for stale in affected(self.program, self._formulas, jumps):
+        for stale in affected(self.program, self._formulas, self._jumps):
             tasks.append([*itertools.chain(*stale), -1])
             leaves = [
                 self.leaves + starts[self._formulas[k].name] + member
@@ -222,6 +229,14 @@ class _Chain:
         return {name: ("kept", start) for name, start in lets.items()} | {
             name: ("out", start) for name, start in offsets(self.rates).items()
         }
+
+    def _streak(self) -> list[str]:
+        """Nothing, if the model is large or there is more to do after each jump."""
+        watched = any(event.condition is not None for event in self.model.events)
+        if watched or self.is_smooth or self.is_restless or self.integrands or not self.flows or self.code.size > 64:
+            return []
+        changes = [{place: sum(n for at, n in own if at == place) for place, _ in own} for own in self._jumps]
+        return streak_statements(self.printer.statements(self._block(self.rates)), self.code.size, changes)
 
     def _bounds(self) -> list[Let]:
         radius = radii(self.program)

@@ -43,7 +43,7 @@ def _advance(job: Job, tables: Tables, random: Any, t: float, stop: float) -> fl
         return methods.by_leaping(job, tables, random, t, stop)
     if job.method == s.TREE:
         return methods.by_tree(job, tables, random, t, stop)
-    return methods.exactly(job, tables, random, t, stop, 1 << 16)
+    return methods.exactly(job, tables, random, t, stop, 1 << 12)
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import Any
 from compartmental.native.lanes import shifted
 from compartmental.native.runtime import kernel, margin
 from compartmental.stochastic.kernels import state as s
+from compartmental.stochastic.kernels.draws import draw_ahead
 from compartmental.stochastic.kernels.state import Job, Tables, evaluate, fail
 
 _BATCH = 1 << 16  # jumps between two looks at whether to give up
@@ -65,20 +66,36 @@ def _integrate(job: Job, tables: Tables, rates: Any, span: float) -> None:
 
 
 @kernel
-def direct(job: Job, tables: Tables, random: Any, t: float, stop: float, most: int) -> float:
+def _streak(job: Job, t: float, stop: float, middle: float) -> float:
+    """Jumps in the model's own loop, up to one that needs care or to the last of the draws."""
+    draw_ahead(job.draws, job.streams)
+    job.draws[s.CLOCK], job.draws[s.STOP], first = t, stop, job.draws[s.NEXT]
+    evaluate(job, job.streak, middle, job.tree, job.draws)
+    job.notes[s.JUMPS] += job.draws[s.NEXT] - first
+    return float(job.draws[s.CLOCK])
+
+
+@kernel
+def direct(job: Job, tables: Tables, t: float, stop: float, most: int) -> float:
     """Gillespie's direct method, for rates that are constant between stops."""
     rates, middle = shifted(job.tree, job.leaves), 0.5 * (t + stop)
-    for count in range(most):
+    for _ in range(most):
+        if job.streak:
+            t = _streak(job, t, stop, middle)
+        draw_ahead(job.draws, job.streams)
+        at = int(job.draws[s.NEXT])
+        job.draws[s.NEXT] = at + 1
         evaluate(job, job.rates, middle, rates, rates)
         total = _total(job, rates, t)
-        wait = random.standard_exponential() / total if total > 0.0 else math.inf
+        wait = job.draws[at] / total if total > 0.0 else math.inf
         if job.integrands:
             _integrate(job, tables, rates, min(wait, stop - t))
         t += wait
-        if t >= stop or _jump(job, tables, _pick(job, rates, random.random() * total), t):
-            job.notes[s.JUMPS] += count + (t < stop)
-            return min(t, stop)
-    job.notes[s.JUMPS] += most
+        if t >= stop:
+            return stop
+        job.notes[s.JUMPS] += 1
+        if _jump(job, tables, _pick(job, rates, job.draws[s.DRAWS + at] * total), t):
+            return t
     return t
 
 
@@ -149,7 +166,7 @@ def by_thinning(job: Job, tables: Tables, random: Any, t: float, stop: float) ->
 
 @kernel
 def exactly(job: Job, tables: Tables, random: Any, t: float, stop: float, most: int) -> float:
-    return by_thinning(job, tables, random, t, stop) if job.bounds else direct(job, tables, random, t, stop, most)
+    return by_thinning(job, tables, random, t, stop) if job.bounds else direct(job, tables, t, stop, most)
 
 
 @kernel

@@ -8,6 +8,9 @@ from compartmental.native.runtime import kernel
 DIRECT, TREE, THINNING, LEAPING = range(4)
 OK, BAD_RATE, BELOW_ZERO, TOO_MANY_EVENTS, NEGATIVE_EVENT, CANCELLED, EXPLOSION = range(7)
 NOW, STATUS, CULPRIT, FAILED_AT, FIRED, WINDOW, SPARE, JUMPS, NOTES = range(9)  # entries of `notes`
+STREAMS = 64  # of random numbers
+DRAWS = 256  # jumps for which random numbers are drawn ahead, two for each
+NEXT, CLOCK, STOP = range(2 * DRAWS, 2 * DRAWS + 3)  # the entries after them: the next unused draw, and two times
 
 
 class Job(NamedTuple):
@@ -19,6 +22,7 @@ class Job(NamedTuple):
     conditions: int
     effects: int
     jumps: int
+    streak: int
     # Sizes
     method: int
     n: int
@@ -44,6 +48,8 @@ class Job(NamedTuple):
     tree: Any  # node i holds the sum of nodes 2i and 2i + 1, and the rates are the leaves
     counts: Any  # by event: how often it has fired, whether its condition holds, and room for two more such
     moments: Any
+    draws: Any
+    streams: Any
     work: Any
 
 
@@ -64,22 +70,23 @@ class Tables(NamedTuple):
 def unpack(a: Any) -> Job:
     return Job(
         a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12], a[13], a[14], a[15], a[16],
-        a[17], a[18], pointer(a[19]), pointer(a[20]), pointer(a[21]), pointer(a[22]), pointer(a[23]), pointer(a[24]),
-        pointer(a[25]), pointer(a[26]), pointer(a[27]), pointer(a[28]), pointer(a[29]), pointer(a[30]),
+        a[17], a[18], a[19], pointer(a[20]), pointer(a[21]), pointer(a[22]), pointer(a[23]), pointer(a[24]),
+        pointer(a[25]), pointer(a[26]), pointer(a[27]), pointer(a[28]), pointer(a[29]), pointer(a[30]), pointer(a[31]),
+        whole(a[32]), pointer(a[33]),
     )  # fmt: skip
 
 
 @kernel
 def unpack_tables(a: Any) -> Tables:
     return Tables(
-        whole(a[31]),
-        whole(a[32]),
-        pointer(a[33]),
         whole(a[34]),
-        pointer(a[35]),
-        whole(a[36]),
+        whole(a[35]),
+        pointer(a[36]),
         whole(a[37]),
-        whole(a[38]),
+        pointer(a[38]),
+        whole(a[39]),
+        whole(a[40]),
+        whole(a[41]),
     )
 
 
