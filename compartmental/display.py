@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from compartmental.diagnostics import error
+from compartmental.files.formats import REPORTS, Terminal, check_suffix
 from compartmental.files.output import write_text
 from compartmental.report import html, latex, markdown, terminal
 from compartmental.report.document import Document
-from compartmental.report.formats import REPORTS, Terminal, check_suffix
 
 _RENDERERS = {
     "html": html.render,

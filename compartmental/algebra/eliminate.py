@@ -56,6 +56,7 @@ class Reduction:
         """Each set of unknowns that the signs of the coefficients allow to be exactly the zero ones."""
         wanted, found = frozenset(some_of), list[frozenset[int]]()
         waiting: list[tuple[frozenset[int], frozenset[int]]] = [(frozenset(), frozenset())]
+        uses = [polynomials.variables(equation) & set(self.unknowns) for equation in equations]
         while waiting and len(found) != most:
             zeros, positive = waiting.pop()
             forced = self._forced_zeros(equations, zeros, positive)
@@ -63,7 +64,10 @@ class Reduction:
                 continue
             undecided = [unknown for unknown in self.unknowns if unknown not in forced | positive]
             if undecided:
-                chosen = min(undecided, key=lambda unknown: unknown not in wanted)
+                # Settling one equation at a time finds a contradiction without trying every set of the others.
+                open_ = [rest for own in uses if own & positive and (rest := own - forced - positive)]
+                near = min(open_, key=len) if open_ else wanted
+                chosen = min(undecided, key=lambda unknown: unknown not in near)
                 waiting += [(forced | {chosen}, positive), (forced, positive | {chosen})]
             else:
                 found.append(forced)

@@ -8,6 +8,7 @@ Poly = Any  # flint.fmpq_mpoly
 _MOST_TERMS = 400_000
 _MOST_FACTORED = 20_000
 _HIGHEST_DEGREE = 400
+_USUAL_VARIABLES = 32  # beyond which their number shows in the cost
 
 
 def times(a: Poly, b: Poly) -> Poly:
@@ -42,7 +43,8 @@ def factors(poly: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
     """A rational number, and the irreducible factors with their multiplicities."""
     if len(poly) > _MOST_FACTORED or poly.total_degree() > _HIGHEST_DEGREE:
         raise TooBig("a polynomial is too large to factor")
-    charge(2000 + 60 * len(poly) * (5 + int(poly.total_degree())) * (1 + _words(poly) // 4))
+    width = max(1.0, len(variables(poly)) / _USUAL_VARIABLES) ** 3
+    charge(2000 + 60 * width * len(poly) * (5 + int(poly.total_degree())) * (1 + _words(poly) // 4))
     content, found = poly.factor()
     return content, [(factor, int(multiplicity)) for factor, multiplicity in found]
 
@@ -56,7 +58,10 @@ def resultant(a: Poly, b: Poly, variable: int) -> Poly:
 
 
 def variables(poly: Poly) -> set[int]:
-    return {i for i, highest in enumerate(poly.degrees()) if highest > 0}
+    degrees = poly.degrees()
+    if len(degrees) > 4 * _USUAL_VARIABLES:
+        charge(4 * len(degrees))
+    return {i for i, highest in enumerate(degrees) if highest > 0}
 
 
 def degree(poly: Poly, variable: int) -> int:

@@ -68,8 +68,11 @@ def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
     problem, name, r0 = study.problem, symbol(parameter.name), sympy.S(study.r0.formula)
     r0 = r0.base if r0.is_Pow and r0.exp.is_Rational else r0
     # Names that do not hide the parameter stay, which keeps the algebra small and the formula short.
-    for own, definition in reversed(problem.names.used_by([r0]).items()):
-        r0 = r0.xreplace({own: definition}) if name in problem.names.written_out(own).free_symbols else r0
+    definitions, hiding = problem.names.used_by([r0]), {name}
+    for own, definition in definitions.items():
+        hiding |= {own} if not hiding.isdisjoint(nodes(definition)) else set()
+    for own, definition in reversed(definitions.items()):
+        r0 = r0.xreplace({own: definition}) if own in hiding else r0
     if any(is_opaque(node) and name in node.free_symbols for node in nodes(r0)):
         return None
     coefficients = polynomials.coefficients((problem.ring(r0) - 1).top, problem.ring.variable(name))
@@ -77,6 +80,7 @@ def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
         return None
     root = Ratio.of(-coefficients[0], coefficients[1])
     formula = problem.names.tidy(root) if len(root) <= 16 else None
+    charge(500 * len(root) * int(root.top.total_degree() + 1))  # sympy's share, which is the larger
     value = study.given.values.balls.number(problem.names.written_out(problem.ring.expression(root)))
     return Critical(value if value is not None and _is_allowed(parameter, value) else None, formula)
 

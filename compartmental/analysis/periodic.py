@@ -7,6 +7,7 @@ disease-free solution.
 import functools
 import itertools
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ import scipy.linalg
 import scipy.optimize
 import sympy
 
+from compartmental.algebra.budget import DEFAULT_SECONDS
 from compartmental.analysis.in_time import matrices_along, structure_in_time
 from compartmental.analysis.structure import Structure
 from compartmental.analysis.study import Study
@@ -55,7 +57,7 @@ def periodic_r0(original: Model, study: Study, period: float) -> Periodic:
         repeating = None if structure.imported.any() else _periodic_start(run, structure, start, period)
         if repeating is None:
             return Periodic(period, None, reason="no periodic solution without infection was found")
-        return _refined(run, numeric, structure, repeating, period)
+        return _refined(run, numeric, structure, repeating, period, study.problem.budget.seconds)
     except ComputationError as failure:
         return Periodic(period, None, reason=str(failure))
 
@@ -121,10 +123,12 @@ def _periodic_start(run: Run, structure: Structure, start: Array, period: float)
     return None
 
 
-def _refined(run: Run, numeric: NumericModel, structure: Structure, start: Array, period: float) -> Periodic:
+def _refined(
+    run: Run, numeric: NumericModel, structure: Structure, start: Array, period: float, seconds: float
+) -> Periodic:
     """The grid is halved until R0 no longer changes."""
-    stops = np.unique([0, period, *run.code.jump_times(period), *(time for time, _ in run.code.event_times(period))])
-    cells, before = 32, math.nan
+    stops = np.unique([0, period, *run.code.jump_times(period), *(when for when, _ in run.code.event_times(period))])
+    cells, before, deadline = 32, math.nan, time.monotonic() + max(seconds, DEFAULT_SECONDS) / 2
     while (cells + len(stops)) * len(structure.infected) ** 2 < _MOST_NUMBERS and cells < 2**17:
         edges = np.concatenate(
             [np.linspace(a, b, math.ceil(cells * (b - a) / period) + 1)[:-1] for a, b in itertools.pairwise(stops)]
@@ -139,6 +143,8 @@ def _refined(run: Run, numeric: NumericModel, structure: Structure, start: Array
         cells, before = 2 * cells, math.nan if value is None else value
         if value is None and cells > 4096:
             break
+        if time.monotonic() > deadline:  # the next grid would take as long as all before it
+            return Periodic(period, None, reason="the time budget is used up; is this the shortest period?")
     return Periodic(period, None, reason="the Floquet multiplier could not be brought to 1 accurately")
 
 

@@ -15,9 +15,9 @@ import typer
 
 from compartmental import resources
 from compartmental.diagnostics import Diagnostic, SpecError, error
+from compartmental.files.formats import PICTURES, REPORTS, Terminal, check_suffix
 from compartmental.files.output import check_output, write_text
 from compartmental.optional import optional
-from compartmental.report.formats import PICTURES, REPORTS, Terminal, check_suffix
 
 if TYPE_CHECKING:
     from compartmental.model.model import Model

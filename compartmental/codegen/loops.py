@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import sympy
 from sympy import Basic
 
+from compartmental.codegen.hoisting import hoisted
 from compartmental.codegen.identifiers import Identifiers, ascii_name
 from compartmental.codegen.printer import Printer
 from compartmental.codegen.program import Block, Program, Write
@@ -62,7 +63,8 @@ class LoopPrinter(Printer):
         raise NotImplementedError
 
     def statements(self, block: Block) -> list[str]:
-        self.lines, self._held, used = [], {}, 0
+        self.lines, self._held, used, block = [], {}, 0, hoisted(block)
+        self.program.axes |= {let.name: let.axes for let in block.lets}
         for name, (array, start) in self.storage.items():
             if name in block.reads and not self.program.axes[name]:
                 self.emit(self.declare(self.identifiers(name), self.load(array, str(start))))

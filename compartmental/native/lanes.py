@@ -194,6 +194,19 @@ def store_burst(_: Any, array: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any) -> Any:
+    """A hint that this place will soon be written."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Sequence[Any]) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(args[0], cgutils.voidptr_t), _INDEX(1), _INDEX(3), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.void(array), lower
+
+
+@intrinsic
 def splat(_: Any, value: Any) -> Any:
     return LANES_TYPE(value), _lowering(lambda builder, x: x)
 

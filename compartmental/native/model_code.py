@@ -60,6 +60,8 @@ class ModelCode:
         """For each run: its state, its own parameters, then each event's first time and period."""
         p = np.repeat(self.numeric.parameters[:, None], values.shape[1], axis=1)
         p[self._varied] = values
+        if not self.model.events:
+            return np.ascontiguousarray(np.concatenate([self._initial(p), p[self._own]]).T)
         never = sympy.oo
         schedule = self.numeric.evaluate(
             [never if part is None else part for e in self.model.events for part in (e.time, e.period)], 0.0, None, p

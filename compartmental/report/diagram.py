@@ -17,12 +17,12 @@ from compartmental.algebra.budget import Budget
 from compartmental.analysis.prepare import frozen, paired
 from compartmental.analysis.problem import Problem
 from compartmental.diagnostics import error, printable
+from compartmental.files.formats import DIAGRAMS, check_suffix
 from compartmental.files.output import replacing
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
 from compartmental.model.records import Flow
 from compartmental.optional import optional
-from compartmental.report.formats import DIAGRAMS, check_suffix
 from compartmental.report.notation import Notation
 
 _MOST_ARROWS, _LONGEST_LABEL = 600, 34

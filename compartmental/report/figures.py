@@ -13,9 +13,9 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from compartmental.diagnostics import error, printable, suggestion
+from compartmental.files.formats import PICTURES, check_suffix
 from compartmental.files.output import replacing
 from compartmental.model.model import Model
-from compartmental.report.formats import PICTURES, check_suffix
 from compartmental.report.notation import Notation
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from compartmental.diagnostics import printable
+from compartmental.files.formats import Terminal
 from compartmental.model.printing import formula, spelled
 from compartmental.model.prose import Math, Text, plain, rounded
 from compartmental.report import document as doc
-from compartmental.report.formats import Terminal
 
 _COLOURS = {"proved": "32", "refuted": "31", "undecided": "33", "warning": "33", "title": "1"}
 _ASCII = str.maketrans(

@@ -13,12 +13,12 @@ import numpy as np
 
 from compartmental.diagnostics import error, suggestion
 from compartmental.files.csv_out import write_csv
+from compartmental.files.formats import check_suffix
 from compartmental.files.output import replacing
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import apart
 from compartmental.model.model import Model
 from compartmental.optional import optional
-from compartmental.report.formats import check_suffix
 from compartmental.simulation.trajectory import column
 from compartmental.sweeps.reproduction import r0_values
 

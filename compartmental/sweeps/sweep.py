@@ -23,7 +23,7 @@ from compartmental.sweeps.quantiles import CAPACITY, Quantiles
 from compartmental.sweeps.result import MEASURES, Sweep, summarise
 
 Keep = Literal["trajectories", "summaries", "bands"]
-_CHUNK_RUNS, _CHUNK_NUMBERS = 2048, 2_000_000
+_CHUNK_RUNS, _CHUNK_NUMBERS = 4096, 2_000_000
 
 
 def sweep(

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from compartmental.cli import options
-from compartmental.report.formats import check_suffix
+from compartmental.files.formats import check_suffix
 
 
 def command(

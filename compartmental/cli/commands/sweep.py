@@ -7,8 +7,8 @@ import typer
 from compartmental.cli import options
 from compartmental.diagnostics import error, printable
 from compartmental.files.csv_out import write_csv
+from compartmental.files.formats import check_suffix
 from compartmental.files.output import check_output
-from compartmental.report.formats import check_suffix
 
 
 def command(

@@ -10,7 +10,7 @@ from compartmental.native.runtime import kernel
 from compartmental.sweeps.kernels.state import STIFFNESS, Job, T, below, evaluate, inside
 
 TERMS, LAST_STAGE, ROOTS = 7, 12, 3  # the step size follows the error's eighth root, which is three square roots
-_LAST_TERM = 0.008  # about the largest value of s^4 (1 - s)^3, by which that term is multiplied
+_LAST_TERM = 0.002  # that term is multiplied by s^4 (1 - s)^3 < 0.009, and the error is a part of what it adds
 _A = np.zeros((16, 16))
 _A[:12, :12], _A[12, :12], _A[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
 _C = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])

@@ -35,7 +35,7 @@ def integrator(method: Any, *, explicit: bool) -> Any:
         accepted, root = active * (error <= 1.0), error
         for _ in range(roots):
             root = sqrt(root)
-        grown = h * fmax(0.2, where(root == root, fmin(0.85 / root, 6.0), 0.0))
+        grown = h * fmax(0.2, where(root == root, fmin(0.9 / root, 6.0), 0.0))
         store(job.clock, s.H, where(accepted * arrives, fmax(grown, size), grown))
         end, stops = where(arrives, stop, t + h), accepted * arrives
         if job.conditions:

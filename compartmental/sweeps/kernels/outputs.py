@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from compartmental.native.lanes import bits, fmin, load, load_burst, lowest, shifted, store, store_burst
+from compartmental.native.lanes import bits, fmin, load, load_burst, lowest, prefetch, shifted, store, store_burst
 from compartmental.native.runtime import kernel
 from compartmental.native.sizes import BURST, LANES
 from compartmental.sweeps.kernels import state as s
@@ -50,6 +50,7 @@ def _record_lane(job: Job, terms: int, lane: int) -> None:
             # What is written past the step's end is written again later.
             times = load_burst(shifted(job.times, point))
             for column in range(job.columns):
+                prefetch(shifted(row, column * job.stride + point + 2 * BURST))
                 store_burst(
                     shifted(row, column * job.stride + point), _at(job, terms, lane, column, (times - t) * inverse)
                 )
