@@ -118,6 +118,24 @@ def test_an_input_from_a_table(tmp_path, method, total):
     assert cm.simulate(model, 8, points=2)["W"][-1] == pytest.approx(total)
 
 
+@pytest.mark.parametrize("value", ["n/a", "NaN", "#DIV/0!", "about 3"])
+def test_a_bad_first_row_is_not_taken_for_the_header(tmp_path, value):
+    (tmp_path / "rain.csv").write_text(f"day,mm\n0,{value}\n10,2\n20,3\n")
+    with pytest.raises(cm.SpecError, match="cell B2"):
+        cm.loads(SIR + 'input rain from "rain.csv" step', folder=tmp_path)
+    with pytest.raises(cm.SpecError, match="cell B2"):
+        load(tmp_path, people=PEOPLE.replace("1200", value))
+
+
+def test_columns_in_another_order_a_wide_title_and_a_table_of_words(tmp_path):
+    contacts, people = (
+        "\n".join(",".join(row.split(",")[::-1]) for row in text.split()) for text in (CONTACTS, PEOPLE)
+    )
+    assert load(tmp_path, contacts, "Geneva, both sexes\n" + people) == load(tmp_path)
+    (tmp_path / "k.csv").write_text("group,meaning\na,young\nb,middle\nc,old\nd,oldest\n")
+    assert len(cm.loads('index k from "k.csv"\ncompartment X[k]', folder=tmp_path).state_names) == 4
+
+
 def test_no_command_overwrites_its_input(cli, tmp_path):
     load(tmp_path)
     (tmp_path / "m.cmp").write_text(SPEC)

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -94,18 +95,16 @@ class Sheet:
         return [mark for mark in ".," if misfits[mark] == min(misfits.values())]
 
 
-def read_sheet(path: Path) -> Sheet:
-    return parse_sheet(read_text(path), str(path))
-
-
-def parse_sheet(text: str, file: str) -> Sheet:
+def read_sheet(path: Path, is_heading: Callable[[str], bool] = lambda _: False) -> Sheet:
+    """`is_heading` knows what a header's cells may say, which tells it from a title that is just as wide."""
+    text, file = read_text(path), str(path)
     stated = re.match(r'"?sep=([,;\t|])"?[ ,;]*\n', text)
     text = "\n" + text[stated.end() :] if stated else text
     separator = stated[1] if stated else _separator(text, file)
     rows = _rows(text, separator, file)
     if not rows:
         raise error("bad-table", "the table is empty", Span(file), "It needs a header and at least one row.")
-    rows = _without_title(rows)
+    rows = _without_title(rows, is_heading)
     used = sorted({cell.column for row in rows for cell in row if cell.text})
     if len(rows) * len(used) > 4 * limits.FAMILY_SIZE:
         raise error("too-large", f"the table has more than {4 * limits.FAMILY_SIZE:,} cells", Span(file))
@@ -150,7 +149,7 @@ def _separator(text: str, file: str) -> str:
     return "\t" if single else best if scores[best] else ","
 
 
-def _without_title(rows: list[list[Cell]]) -> list[list[Cell]]:
+def _without_title(rows: list[list[Cell]], is_heading: Callable[[str], bool]) -> list[list[Cell]]:
     """Lines of text above the header have fewer cells than it, and no numbers."""
     filled = [[cell for cell in row if cell.text] for row in rows]
     width = Counter(map(len, filled)).most_common()
@@ -158,10 +157,9 @@ def _without_title(rows: list[list[Cell]]) -> list[list[Cell]]:
     start = 0
     while start < len(rows) - 1 and not any(is_number(cell.text) for cell in filled[start][1:]):
         is_corner = len(filled[start]) == usual - 1 and any(is_number(cell.text) for cell in filled[start + 1][1:])
-        followed = all(not is_number(cell.text) for cell in filled[start + 1][1:]) and usual > 1
-        if (
-            len(filled[start]) >= usual and not (followed and len(filled[start + 1]) == usual and start + 2 < len(rows))
-        ) or (is_corner and (usual > 2 or not rows[start][0].text)):
+        here, below = (any(is_heading(cell.text) for cell in own) for own in filled[start : start + 2])
+        is_header = len(filled[start]) >= usual and (here or not below)
+        if is_header or (is_corner and (usual > 2 or not rows[start][0].text)):
             break
         start += 1
     return rows[start:]

@@ -18,7 +18,7 @@ _DATE = re.compile(rf"(?i)\d{{1,4}}[-./ ]+{_MONTH}|{_MONTH}[-./ ]\d|\d{{1,4}}[-.
 
 def read_labels(path: Path, name: str) -> tuple[str, ...]:
     """The column headed by the index's name, or else the first. In a long table a label counts once."""
-    sheet = read_sheet(path)
+    sheet = _read(path, name)
     header, *rows = sheet.rows
     column = next((k for k, cell in enumerate(header) if _key(cell.text) == _key(name)), 0)
     if header[1:] and _is_data(sheet, header) and _key(header[column].text) != _key(name):
@@ -43,10 +43,10 @@ def read_labels(path: Path, name: str) -> tuple[str, ...]:
 
 def read_array(path: Path, axes: Sequence[Axis], name: str) -> tuple[Fraction, ...]:
     """In row-major order. The last index may run across the header; otherwise each index has a column of labels."""
-    sheet = read_sheet(path)
-    header, *rows = sheet.rows
+    sheet = _read(path, name, *(index for index, _ in axes))
     if not axes:
         return (_scalar(sheet, name),)
+    header, *rows = _labels_first(sheet.rows, axes)
     if header[-1].text == "" and len(header) > 2 and _names_all(header[:-1], axes[-1]):
         header = [header[-1], *header[:-1]]  # R leaves out the corner cell
     across = _names_all(header[len(axes) - 1 :], axes[-1], most=True) or (
@@ -66,7 +66,7 @@ def read_array(path: Path, axes: Sequence[Axis], name: str) -> tuple[Fraction, .
 
 def read_series(path: Path, name: str) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...]]:
     """Rising times, from the column `t` or `time` or else the first, and their values."""
-    sheet = read_sheet(path)
+    sheet = _read(path, name, "t", "time")
     header, *rows = sheet.rows
     headless = all(is_number(cell.text) for cell in header)
     clock = next((k for k, cell in enumerate(header) if _key(cell.text) in ("t", "time")), 0)
@@ -105,6 +105,18 @@ def read_columns(path: Path) -> dict[str, list[Fraction]]:
             raise sheet.error("each column needs a name of its own", header[k])
     numbers = sheet.numbers([row[k] for row in rows for k in kept])
     return {header[k].text: numbers[position :: len(kept)] for position, k in enumerate(kept)}
+
+
+def _read(path: Path, *headings: str) -> Sheet:
+    return read_sheet(path, lambda text: _key(text) in map(_key, headings))
+
+
+def _labels_first(rows: list[list[Cell]], axes: Sequence[Axis]) -> list[list[Cell]]:
+    """A matrix whose row labels, under their index's name, are not in the first column."""
+    named = [k for k, cell in enumerate(rows[0]) if _key(cell.text) == _key(axes[0][0])]
+    if len(axes) != 2 or len(named) != 1 or not _names_all(rows[0], axes[1]):
+        return rows
+    return [[row[named[0]], *row[: named[0]], *row[named[0] + 1 :]] for row in rows]
 
 
 def _is_data(sheet: Sheet, row: list[Cell]) -> bool:
