@@ -165,6 +165,21 @@ def test_what_a_planner_asks():
     assert result.final_size is None
 
 
+@pytest.mark.parametrize(("births", "share"), [(0.09, 0.85), (0.13, None)])
+def test_herd_immunity_leaves_vertical_transmission_alone(births, share):
+    # R0 = (births + 0.2*(1 - share))/0.12
+    text = f"compartment S = 1, I = 0.01\n-> S : 0.1\nS -> I : 0.2*S*I\n-> I : {births}*I\nI -> : 0.02 per capita\nS, I -> : 0.1 per capita"
+    result = cm.analyze(cm.loads(text))
+    assert result.control.herd_immunity == pytest.approx(share)
+    assert ("85% of every" if share else "no herd-immunity") in " ".join(cm.render(result).split())
+
+
+def test_the_final_size_with_isolated_cases():
+    text = "compartment S = 990, I = 10, Q, H, R\nS -> I : 0.0003*S*I\nS -> Q : 0.0001*S*I\nI, Q -> H : 0.1 per capita\nH -> R : 0.2 per capita"
+    left = cm.analyze(cm.loads(text)).final_size.state["S"]
+    assert math.log(990 / left) == pytest.approx(0.004 * (10 + 0.75 * (990 - left)))
+
+
 def test_the_type_reproduction_number_of_a_vector_model_is_r0_squared():
     assert cm.analyze(case("ross_macdonald_proportions")).control.type_numbers == pytest.approx({"x": 9, "y": 9})
 

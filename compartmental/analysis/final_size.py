@@ -36,16 +36,17 @@ def final_size(study: Study) -> FinalSize | None:
 def _is_replenished(study: Study) -> bool:
     """Whether anyone is born, or becomes susceptible again after infection."""
     structure, (rows, flows, counts) = study.problem.structure, study.problem.numeric.stoichiometry
-    healthy = np.isin(
-        rows, [i for i in structure.uninfected if i not in structure.post_infection or i in structure.susceptible]
-    )
-    fills = (
-        healthy
-        & (counts > 0)
-        & np.isin(rows, [i for own in structure.populations if set(own) & set(structure.susceptible) for i in own])
-    )
-    running = Probe(study.problem.numeric).rates()[:, 1] != 0
-    return bool((running[flows[fills]] & ~np.isin(flows[fills], flows[healthy & (counts < 0)])).any())
+    running = (Probe(study.problem.numeric).rates()[:, 1] != 0)[flows]
+    hosts = [i for own in structure.populations if set(own) & set(structure.susceptible) for i in own]
+    fills, drains = running & (counts > 0), running & (counts < 0)
+    born = np.isin(rows, sorted(set(hosts) - set(structure.infected) - set(structure.counters)))
+    if (fills & born & ~np.isin(flows, flows[drains])).any():
+        return True
+    upstream, count = np.array(structure.susceptible), 0
+    while len(upstream) > count:
+        feeding = np.isin(flows, flows[fills & np.isin(rows, upstream)])
+        upstream, count = np.union1d(upstream, rows[drains & feeding]), len(upstream)
+    return bool(np.isin(upstream, structure.infected).any())
 
 
 def _run_out(study: Study, y: Array, horizon: float) -> FinalSize | None:

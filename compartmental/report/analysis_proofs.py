@@ -79,6 +79,8 @@ def direction(analysis: Analysis, definitions: common.Definitions) -> list[Block
         )
     else:
         blocks += [Paragraph("It is backward exactly when"), Equations([math(formulas.backward_if, ">", 0.0)])]
+        if found.direction != "backward":
+            blocks.append(Paragraph("Whether any admissible values meet this condition is undecided."))
     return [
         *blocks,
         *[Paragraph(scale)] * bool(scale),

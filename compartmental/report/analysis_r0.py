@@ -120,9 +120,16 @@ def planning(analysis: Analysis) -> list[Block]:
         )
     items: list[Text] = []
     if control.herd_immunity:
+        share = f"{100 * control.herd_immunity:.3g}% of every susceptible group is immune."
         items.append(
-            "Herd immunity: R0 falls to 1 if a share 1 − 1/R0 = "
-            f"{100 * control.herd_immunity:.3g}% of every susceptible group is immune."
+            f"Herd immunity: R0 falls to 1 if a share 1 − 1/R0 = {share}"
+            if abs(control.herd_immunity - 1 + 1 / (analysis.study.r0.value or 1)) < 1e-9
+            else f"Herd immunity: R0 falls to 1 if {share} That is more than 1 − 1/R0, because infection "
+            "that takes nobody from those groups, as at birth, goes on."
+        )
+    elif control.herd_immunity is None and control.growth_rate is not None:
+        items.append(
+            "There is no herd-immunity threshold: infection that takes nobody from a susceptible group persists alone."
         )
     if control.growth_rate is not None:
         items.append(["The initial growth rate is ", math(control.growth_rate), ", the leading eigenvalue of F − V."])

@@ -48,6 +48,8 @@ class Check:
             raise NoProof("it holds at the disease-free state of the given values, but other values may choose another")
         if holds:
             return proved(statement, ["Its difference from the derived formula reduces to zero."])
+        if self.claim.subject != "endemic" and not self.study.given.found:
+            raise NoProof("there is no disease-free state at the given values, and they choose the one to compare with")
         if self._correct() is None:
             raise NoProof("there is no derived formula to compare with, and no values were found at which it fails")
         raise NoProof("it agrees with the derived formula at the values tried, but was not reduced to it")

@@ -135,9 +135,12 @@ class Theorems:
         return self._decide(statement, proof, _misses_endemic)
 
     def claim(self, claim: Claim, at: Expr) -> Verdict:
-        return self._decide(
+        verdict = self._decide(
             claims.statement_of(claim), lambda: claims.Check(self.study, claim, at).verdict(self.samples), share=3
         )
+        if verdict.is_proved and claim.subject != "endemic" and self.threshold.is_proved and self._proviso:
+            return replace(verdict, statement=[*inlines(verdict.statement), ", where the disease-free state exists"])
+        return verdict
 
     @cached_property
     def _bounded(self) -> bounded.Boundedness:
