@@ -174,6 +174,16 @@ def test_herd_immunity_leaves_vertical_transmission_alone(births, share):
     assert ("85% of every" if share else "no herd-immunity") in " ".join(cm.render(result).split())
 
 
+@pytest.mark.parametrize("test", ["wet == 0", "wet <= 0", "not wet > 0"])
+def test_a_switch_at_zero_is_not_taken_as_positive(test):
+    text = OPEN_SIR.replace(": Lambda", f": Lambda if {test} else 2*Lambda").replace("S*I", f"S*I*(1 if {test} else 3)")
+    r0 = np.array([1, 6]) * 0.0005 * 1000 / 0.12
+    for wet in (0, 1):
+        model = cm.loads(f"{text}parameter wet = {wet}")
+        assert cm.analyze(model).r0.value == pytest.approx(r0[wet])
+        assert cm.sweep(model, {"wet": [0, 1]})["R0"] == pytest.approx(r0)
+
+
 def test_the_final_size_with_isolated_cases():
     text = "compartment S = 990, I = 10, Q, H, R\nS -> I : 0.0003*S*I\nS -> Q : 0.0001*S*I\nI, Q -> H : 0.1 per capita\nH -> R : 0.2 per capita"
     left = cm.analyze(cm.loads(text)).final_size.state["S"]

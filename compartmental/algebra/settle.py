@@ -1,15 +1,17 @@
 """Choices, extremes and powers of zero, simplified where the signs of the parameters decide them."""
 
+from collections.abc import Collection
+
 import sympy
 from sympy import Basic, Expr
 
 from compartmental.algebra.ring import Ring
 
 
-def settle(ring: Ring, node: Basic) -> Basic:
-    if not node.args:
+def settle(ring: Ring, node: Basic, kept: Collection[Basic]) -> Basic:
+    if not node.args or node in kept:
         return node
-    args = tuple(settle(ring, arg) for arg in node.args)
+    args = tuple(settle(ring, arg, kept) for arg in node.args)
     node = node if args == node.args else node.func(*args)
     if node.is_Relational and (sign := _sign(ring, node.lhs - node.rhs)) is not None:
         return node.func(sign, 0)

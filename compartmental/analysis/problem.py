@@ -102,7 +102,10 @@ class Problem:
         undecided = (
             node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(self.system.position)
         )
-        return result.xreplace({node: settle(self.ring, node) for node in undecided})
+        # A test of parameters alone is a switch, such as `wet == 0`, and zero is one of its settings.
+        tests = (node for node in nodes(expression) if node.is_Relational)
+        switches = {test for test in tests if test.free_symbols.isdisjoint(self.system.position)}
+        return result.xreplace({node: settle(self.ring, node, switches) for node in undecided})
 
     def require_defined(self, state: Sequence[Expr]) -> None:
         """Raise `ZeroDivisionError` if a rate divides by zero in this state, even where its numerator vanishes too."""
