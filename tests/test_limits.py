@@ -73,3 +73,8 @@ def test_a_chain_of_five_hundred_lets(step):
     result = cm.analyze(cm.loads(text))
     assert result.r0.value == pytest.approx(3) and "R0" in cm.render(result)
     assert module(result.model).jacobian(0, [1, 1, 0])[1, 1] == pytest.approx(0.0003 - 0.1)
+
+
+def test_a_tower_of_powers_over_a_compartment_is_not_computed_exactly():
+    result = cm.analyze(cm.loads(SIR.replace("beta*S*I", "beta*S*I*(1 + 0.5^(S^9))")))
+    assert (result.r0.expression, result.r0.value) == (None, pytest.approx(3))

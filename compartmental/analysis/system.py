@@ -10,7 +10,7 @@ from sympy import Basic, Expr
 
 from compartmental.algebra.ring import POSITIVE, Interval, Ring, is_opaque
 from compartmental.model.derivative import derivative
-from compartmental.model.expressions import Total, nodes, symbol
+from compartmental.model.expressions import Total, names_in, nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.records import Parameter
 
@@ -94,8 +94,18 @@ def write_out(model: Model) -> System | None:
         measures[symbol(name)] = _measure(let.expression, measures)
     rates = [(math.prod(flow.domain.shape), *_measure(flow.rate, measures)) for flow in model.flows]
     rates += [(1, *_measure(value, measures)) for compartment in model.compartments for value in compartment.initial]
+    if _has_tower(model):
+        return None
     parts = sum(members * size for members, size, _ in rates) + 10 * sum(p.size for p in model.parameters)
     return System(model) if parts <= _MOST_PARTS and max(depth for *_, depth in rates) <= _DEEPEST else None
+
+
+def _has_tower(model: Model) -> bool:
+    """Whether a power's exponent holds a power of a compartment. Given a count, sympy would compute it exactly."""
+    varying = model.dependents({compartment.name for compartment in model.compartments})
+    parts = sympy.Tuple(*(flow.rate for flow in model.flows), *(let.expression for let in model.definitions.values()))
+    exponents = (inner for node in nodes(parts) if node.is_Pow for inner in nodes(node.exp))
+    return any(own.is_Pow and own.exp != -1 and names_in(own) & varying for own in exponents)
 
 
 def _measure(node: Basic, known: dict[Basic, tuple[float, int]]) -> tuple[float, int]:
