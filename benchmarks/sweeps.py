@@ -19,6 +19,7 @@ TWO_SEXES = (HERE.parent / "model_specs" / "bassey_two_sex.cmp").read_text("utf-
 # The spec, the end of a run, the number of runs, and whether values spread over two decades rather than ±30%.
 CASES = {
     "SITA": (specs.SITA, 100, 20_000, False),
+    "SITA, ours at 2e-7": (specs.SITA, 100, 20_000, False, 2e-7),  # which about matches libRoadRunner's error
     "two sexes": (TWO_SEXES, 50, 8192, False),
     "16 age groups": (specs.grouped_sir(16), 150, 2048, False),
     "stiff": (specs.STIFF, 200, 1024, False),
@@ -35,13 +36,13 @@ def draw(model: cm.Model, runs: int, wide: bool = False) -> dict[str, np.ndarray
     }
 
 
-def compare(name: str, text: str, until: float, runs: int, wide: bool) -> None:
+def compare(name: str, text: str, until: float, runs: int, wide: bool, tolerance: float = TOLERANCE) -> None:
     model, times = cm.loads(text), np.linspace(0, until, 101)
     values = draw(model, runs, wide)
 
     def ours(count: int) -> list[np.ndarray]:
         part = {key: own[:count] for key, own in values.items()}
-        result = cm.sweep(model, part, until, rtol=TOLERANCE, atol=TOLERANCE, workers=1, columns=model.state_names)
+        result = cm.sweep(model, part, until, rtol=tolerance, atol=tolerance, workers=1, columns=model.state_names)
         return [result[state] for state in model.state_names]
 
     batches = {width: peers.with_heyoka(model, values, times, TOLERANCE, width) for width in (8, 16, 32)}
@@ -55,7 +56,7 @@ def compare(name: str, text: str, until: float, runs: int, wide: bool) -> None:
     reference = peers.with_heyoka(model, values, times, 2e-16, 8)(CHECKED)
     scale = np.maximum(np.abs(reference).max(axis=2, keepdims=True), 1e-300)
     errors = {key: float((np.abs(solver(CHECKED) - reference) / scale).max()) for key, (solver, _) in solvers.items()}
-    seconds = best({key: partial(*own) for key, own in solvers.items()}, 15 if name == "SITA" else 3)
+    seconds = best({key: partial(*own) for key, own in solvers.items()}, 12 if runs > 10_000 else 3)
     each = {key: seconds[key] / count for key, (_, count) in solvers.items()}
     rivals = [f"{each[key] / each['compartmental']:,.1f}× ({errors[key]:.0e})" for key in list(solvers)[1:]]
     row(name, f"{each['compartmental'] * 1e6:.3g} µs ({errors['compartmental']:.0e})", *rivals)
