@@ -35,17 +35,20 @@ class Budget:
     def __init__(self, seconds: float = DEFAULT_SECONDS) -> None:
         self.seconds = seconds
         self.spent = 0.0
+        self.work = 0.0  # of the steps that have ended
 
     @contextmanager
     def step(self, share: float = 1.0) -> Iterator[None]:
         outer, start = _current.get(), time.monotonic()
         deadline = outer.deadline if outer else start + self.seconds - self.spent
         allowance = max(self.seconds, DEFAULT_SECONDS) if self.seconds < math.inf else DEFAULT_SECONDS
-        token = _current.set(_Step(share * _WORK_PER_SECOND * allowance, deadline))
+        allowed = share * _WORK_PER_SECOND * allowance
+        token = _current.set(step := _Step(allowed, deadline))
         try:
             yield
         finally:
             _current.reset(token)
+            self.work += allowed - step.work if step.work >= 0 else 0
             self.spent += 0 if outer else time.monotonic() - start
 
 

@@ -13,7 +13,8 @@ from compartmental.analysis.problem import Values
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.prose import Text
 
-_COUNT = 24
+_COUNT, _FEWEST = 24, 4
+_MOST_WORK = 8_000_000  # of solving at all samples together, past which no more are drawn
 
 
 class Samples:
@@ -23,6 +24,7 @@ class Samples:
         self.study, self.problem = study, study.problem
         self._random = random.Random(0)
         self._drawn: list[Snapshot] = []
+        self._work = 0.0
         if self.problem.is_symbolic and not study.given.values.missing and not self.outside(study.given.values):
             self._drawn.append(study.given)
 
@@ -38,6 +40,8 @@ class Samples:
     def __iter__(self) -> Iterator[Snapshot]:
         for i in range(_COUNT if self.problem.is_symbolic else 0):
             if i == len(self._drawn):
+                if i >= _FEWEST and self._work > _MOST_WORK:
+                    return
                 self._drawn.append(self._draw(i))
             yield self._drawn[i]
 
@@ -51,7 +55,9 @@ class Samples:
                 if only_given and sample is not self.study.given:
                     break
                 charge(4000 * len(self.problem.structure.live) ** 3)
-                if (failure := fails(sample)) is not None:
+                before, failure = self.problem.budget.work, fails(sample)
+                self._work += self.problem.budget.work - before
+                if failure is not None:
                     return sample, failure
             return None
 
