@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compartmental.analysis.in_time import matrices_along
+from compartmental.analysis.next_generation import numerical_radius
 from compartmental.analysis.reproduction import Generation, generation
 from compartmental.analysis.structure import Probe
 from compartmental.analysis.study import Study
@@ -49,14 +50,10 @@ def _herd_immunity(study: Study, y: Array, numbers: Generation) -> float | None:
     if not rest.gains.any():
         return 1 - 1 / (numbers.value or 1)
     unstopped = matrices_along(problem.numeric, rest, np.zeros(1), y[:, None], study.given.values.vector)[0][0]
-    if _radius(unstopped @ np.linalg.inv(numbers.V)) >= 1 - 1e-12:
+    if numerical_radius(unstopped @ np.linalg.inv(numbers.V)) >= 1 - 1e-12:
         return None
     # With those routes moved into V, the rest has a reproduction number that immunity scales.
-    return 1 - 1 / _radius((numbers.F - unstopped) @ np.linalg.inv(numbers.V - unstopped))
-
-
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0))
+    return 1 - 1 / float(numerical_radius((numbers.F - unstopped) @ np.linalg.inv(numbers.V - unstopped)))
 
 
 def _type_numbers(K: Array) -> list[float | None]:
@@ -64,7 +61,7 @@ def _type_numbers(K: Array) -> list[float | None]:
     for i in range(len(K)):
         others = np.delete(np.arange(len(K)), i)
         rest = K[np.ix_(others, others)]
-        if _radius(rest) >= 1 - 1e-12:
+        if numerical_radius(rest) >= 1 - 1e-12:
             numbers.append(None)
         else:
             numbers.append(float(K[i, i] + K[i, others] @ np.linalg.solve(np.eye(len(rest)) - rest, K[others, i])))

@@ -8,6 +8,7 @@ from sympy import Expr
 
 from compartmental.analysis.contacts import Contacts
 from compartmental.analysis.in_time import matrices_along, structure_in_time
+from compartmental.analysis.next_generation import numerical_radius
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import Total
 from compartmental.model.functions import Piecewise
@@ -30,9 +31,7 @@ def effective_reproduction_number(run: Trajectory) -> Array:
             F, V = matrices_along(numeric, structure, run.t[part], states[:, part], p)
             usable = np.isfinite(F + V).all(axis=(1, 2))
             usable[usable] = np.linalg.cond(V[usable]) < 1e14
-            radii[part[usable]] = np.abs(np.linalg.eigvals(np.linalg.solve(V[usable], F[usable]))).max(
-                axis=1, initial=0
-            )
+            radii[part[usable]] = numerical_radius(np.linalg.solve(V[usable], F[usable]))
     return radii
 
 

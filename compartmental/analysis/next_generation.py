@@ -154,3 +154,8 @@ def _stays(problem: Problem, V: Rows, starts: list[int]) -> Rows:
             ]
             stays[i] = [names.numbered("tau", stay) if size(stay) > _LONGEST_STAY else stay for stay in own]
     return stays
+
+
+def numerical_radius(matrix: Array) -> Array:
+    """The spectral radius of a matrix of numbers, or of each in a stack."""
+    return np.asarray(np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0))

@@ -64,7 +64,7 @@ def generation(problem: Problem, y: Array, p: Array) -> Generation:
         )
     K = F @ inverse
     receiving = np.flatnonzero(F.any(axis=1))
-    return Generation(F, V, K, float(np.abs(np.linalg.eigvals(K[np.ix_(receiving, receiving)])).max(initial=0)))
+    return Generation(F, V, K, float(next_generation.numerical_radius(K[np.ix_(receiving, receiving)])))
 
 
 def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:

@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 
-import sympy
-from sympy import Expr
-
 from compartmental.codegen.identifiers import ascii_name
 from compartmental.codegen.jumps import NUDGE, next_jump
 from compartmental.codegen.loops import LoopPrinter
-from compartmental.codegen.printer import ATOM, literal
+from compartmental.codegen.printer import literal
 from compartmental.codegen.program import Lookup, Program
 from compartmental.codegen.rendering import render
 from compartmental.model.functions import Function
@@ -82,14 +79,6 @@ class _CPrinter(LoopPrinter):
 
     def call(self, function: Function, arguments: Sequence[str]) -> str:
         return f"{'cmp_mod' if function.name == 'mod' else function.c}({', '.join(arguments)})"
-
-    def power(self, base: Expr, exponent: Expr) -> tuple[str, int]:
-        return (
-            f"sqrt({self.text(base)})"
-            if exponent is sympy.S.Half
-            else f"pow({self.text(base)}, {self.text(exponent)})",
-            ATOM,
-        )
 
     def choice(self, condition: str, first: str, second: str) -> str:
         return f"({condition} ? {first} : {second})"

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import sympy
-from sympy import Basic
+from sympy import Basic, Expr
 
 from compartmental.codegen.hoisting import hoisted
 from compartmental.codegen.identifiers import Identifiers, ascii_name
-from compartmental.codegen.printer import Printer
+from compartmental.codegen.printer import ATOM, Printer
 from compartmental.codegen.program import Block, Program, Write
 from compartmental.model.expressions import Element, Label, LoopVariable, Total
 from compartmental.model.records import Domain
@@ -132,6 +132,11 @@ class LoopPrinter(Printer):
 
     def name(self, name: str) -> str:
         return "NAN" if name == "not:a_number" else self.identifiers(name)
+
+    def power(self, base: Expr, exponent: Expr) -> tuple[str, int]:
+        if exponent is sympy.S.Half:
+            return f"sqrt({self.text(base)})", ATOM
+        return f"pow({self.text(base)}, {self.text(exponent)})", ATOM
 
     def loop_variable(self, node: LoopVariable) -> str:
         return f"(1.0 * {self._loops[node]})"

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-import sympy
 from sympy import Expr
 
 from compartmental.codegen.loops import LoopPrinter, Storage
@@ -120,12 +119,7 @@ class NumbaPrinter(LoopPrinter):
     def power(self, base: Expr, exponent: Expr) -> tuple[str, int]:
         if exponent in (2, 3, 4):
             return f"({' * '.join([self.text(base, ATOM)] * int(exponent))})", ATOM
-        return (
-            f"sqrt({self.text(base)})"
-            if exponent is sympy.S.Half
-            else f"pow({self.text(base)}, {self.text(exponent)})",
-            ATOM,
-        )
+        return super().power(base, exponent)
 
     def choice(self, condition: str, first: str, second: str) -> str:
         return f"where({condition}, {first}, {second})"

@@ -8,6 +8,7 @@ from sympy import Expr
 
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.in_time import matrices_along
+from compartmental.analysis.next_generation import numerical_radius
 from compartmental.analysis.study import Study
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.model import Model
@@ -78,5 +79,5 @@ def _radii(F: Array, V: Array) -> Array:
     usable[usable] = np.linalg.slogdet(V[usable])[0] > 0
     inverse = np.linalg.inv(V[usable])
     positive = (inverse.sum(axis=2) > 0).all(axis=1) & (F[usable] >= 0).all(axis=(1, 2))
-    radii[usable] = np.where(positive, np.abs(np.linalg.eigvals(F[usable] @ inverse)).max(axis=1, initial=0), np.nan)
+    radii[usable] = np.where(positive, numerical_radius(F[usable] @ inverse), np.nan)
     return radii
