@@ -70,6 +70,11 @@ CATALOGUE = {
     "not-an-equilibrium": Kind(
         "warning", "The state given by `disease_free` is not an equilibrium.", "R0 then describes that instant only."
     ),
+    "other-totals": Kind(
+        "warning",
+        "No solution from the initial state can reach the state given by `disease_free`.",
+        "R0 is for the stated totals, and the endemic states for the initial ones. Make them agree.",
+    ),
 }
 
 _EXCERPT = 76

@@ -11,6 +11,7 @@ import sympy
 from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
 from compartmental.analysis.parts import Parts
 from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.provisos import Proviso
 from compartmental.analysis.reproduction import generation
 from compartmental.analysis.stability import Equilibrium
 from compartmental.model.printing import Order, arrow_text, formula
@@ -24,13 +25,15 @@ def as_json(analysis: Parts) -> dict[str, Any]:
     data = {
         "schema": 1,
         "model": {"name": model.name, "title": model.title, "time_unit": model.time_unit},
-        "equations": dict(zip(model.state_names, problem.system.rhs, strict=True)) if problem.is_symbolic else None,
+        "equations": model.equations if problem.is_symbolic else None,
         "infected": analysis.infected,
         "new_infections": [
             arrow_text(model.flows[k]) for k in np.unique(problem.numeric.flow_family[problem.structure.new])
         ],
         "counters": [model.state_names[i] for i in problem.structure.counters],
+        "empty": [model.state_names[i] for i in problem.structure.empty],
         "assuming": problem.assumed,
+        "provisos": analysis.provisos,
         "definitions": analysis.definitions,
         "r0": _r0(analysis),
         "next_generation": _matrices(analysis),
@@ -54,6 +57,8 @@ def strict(value: Any, order: Order) -> Any:
     """Records, formulas and arrays as plain data, with None for a number that is not finite."""
     if isinstance(value, Verdict):
         return _verdict(value, order)
+    if isinstance(value, Proviso):
+        return value.to_dict(order)
     if isinstance(value, sympy.Basic):
         return formula(value, order)
     if dataclasses.is_dataclass(value):
@@ -71,6 +76,7 @@ def _verdict(verdict: Verdict, order: Order) -> dict[str, Any]:
     return {
         "status": verdict.status,
         "statement": plain(verdict.statement, order),
+        "provisos": strict(verdict.provisos, order),
         "argument": steps if verdict.is_proved else None,
         "reason": None if verdict.is_proved else steps[0],
         "counterexample": strict(verdict.counterexample, order),
@@ -131,7 +137,7 @@ def _endemic(states: EndemicStates, analysis: Parts) -> dict[str, Any]:
         "forms": states.forms,
         "points": [{**_point(point), "routh_hurwitz": states.conditions(point)} for point in states.points],
         "complete": states.complete,
-        "reason": analysis.study.given.endemic.reason or analysis.study.endemic.forms[1] or None,
+        "reason": analysis.study.given.endemic.reason or states.no_forms or None,
         "routh_hurwitz": states.characteristic,
         "root_counts": states.root_counts,
         "existence": states.existence,

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 
 from compartmental.algebra.budget import Budget
+from compartmental.analysis.provisos import Proviso
 from compartmental.analysis.stability import Equilibrium
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.diagnostics import error
@@ -60,6 +61,7 @@ class Bifurcation(Displayed):
     complete: bool
     infected: list[str] = field(repr=False)
     model: Model = field(repr=False)
+    provisos: list[Proviso] = field(default_factory=list, repr=False)
 
     def table(self) -> tuple[list[str], list[list[Any]]]:
         """A header, and a row for each point of each branch."""
@@ -73,6 +75,7 @@ class Bifurcation(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         parts = {"special": list(map(asdict, self.special)), "branches": list(map(asdict, self.branches))}
+        parts["provisos"] = [proviso.to_dict(self.model.order) for proviso in self.provisos]
         return {"schema": 1, "parameter": self.parameter, "complete": self.complete, **parts}
 
     def to_pandas(self) -> Any:
@@ -113,7 +116,9 @@ def trace(study: Study, name: str, low: Fraction, high: Fraction, points: int, t
     special = [point for a, b in tracer.merged(brackets, high - low) if (point := tracer.classify(a, b))]
     values = sorted({*grid, *(end for bracket in brackets for end in bracket)})
     infected = [study.problem.model.state_names[i] for i in study.problem.structure.infected]
-    return Bifurcation(name, special, tracer.branches(values), tracer.complete, infected, study.problem.model)
+    return Bifurcation(
+        name, special, tracer.branches(values), tracer.complete, infected, study.problem.model, study.provisos
+    )
 
 
 class _Tracer:
@@ -186,15 +191,19 @@ class _Tracer:
         return SpecialPoint("fold" if gained == 2 else "branch point", value, fuller.r0, point.value)
 
     def branches(self, values: list[Fraction]) -> list[Branch]:
+        """Between two changes each state keeps its stability, and across a change the step is too short to move."""
+        changed = {b for a, b in itertools.pairwise(values) if self.signature(a) != self.signature(b)}
         free = [_point(v, self.at(v), state) for v in values if (state := self.at(v).disease_free)]
         done, open_ends = [Branch(False, free)] if free else [], list[tuple[Branch, Equilibrium]]()
         for value in values:
             here, ends = self.at(value), list[tuple[Branch, Equilibrium]]()
             pairs = sorted(
-                itertools.product(open_ends, here.endemic.points), key=lambda pair: _distance(pair[0][1], pair[1])
+                itertools.product(open_ends, here.endemic.points),
+                key=lambda pair: _distance(pair[0][1], pair[1], value in changed),
             )
-            for (branch, _), point in pairs:
-                if all(branch is not own and point is not taken for own, taken in ends):
+            for (branch, last), point in pairs:
+                is_free = all(branch is not own and point is not taken for own, taken in ends)
+                if is_free and (value not in changed or _is_near(last, point)):
                     ends.append((branch, point))
             fresh = [
                 (Branch(True, []), point)
@@ -215,8 +224,18 @@ def _critical(point: Equilibrium) -> complex:
     return complex(point.eigenvalues[np.argmin(np.abs(point.eigenvalues.real))])
 
 
-def _distance(first: Equilibrium, second: Equilibrium) -> tuple[bool, float]:
-    return bool(((first.vector > 0) != (second.vector > 0)).any()), float(np.abs(first.vector - second.vector).sum())
+def _distance(first: Equilibrium, second: Equilibrium, is_change: bool) -> tuple[bool, bool, float]:
+    """Over a whole step the ratios count, so that small compartments have their say."""
+    a, b = first.vector, second.vector
+    other_support = bool(((a > 0) != (b > 0)).any())
+    if is_change:
+        return other_support, False, float(np.abs(a - b).sum())
+    both = (a > 0) & (b > 0)
+    return other_support, _unstable(first) != _unstable(second), float(np.abs(np.log(a[both] / b[both])).sum())
+
+
+def _is_near(first: Equilibrium, second: Equilibrium) -> bool:
+    return bool(np.abs(first.vector - second.vector).max() <= 0.05 * first.vector.max())
 
 
 def _point(value: Fraction, snapshot: Snapshot, state: Equilibrium) -> BranchPoint:

@@ -15,8 +15,8 @@ from compartmental.algebra.hurwitz import hurwitz_matrix, needed_orders
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import Ring
 from compartmental.analysis.conservation import Laws
+from compartmental.analysis.naming import Names
 from compartmental.analysis.problem import Problem
-from compartmental.model.expressions import symbol
 
 _LONGEST = 160  # terms of a polynomial that is worth printing
 _HIGHEST_WRITTEN = 4  # order of a Hurwitz determinant that is multiplied out
@@ -39,6 +39,10 @@ class Factor:
     coefficients: list[Expr] | None  # a1, ..., an
     values: list[float | None] | None = None
     conditions: Sequence[Condition] = ()
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients or self.compartments)
 
 
 def factored(
@@ -85,25 +89,34 @@ def at_values(
             else:
                 balls = [at(problem.names.written_out(coefficient)) for coefficient in factor.coefficients]
             valued.append(
-                replace(factor, values=[number(ball) for ball in balls], conditions=conditions(len(balls), balls))
+                replace(
+                    factor,
+                    values=[number(ball) for ball in balls],
+                    conditions=conditions(problem.names, len(balls), balls),
+                )
             )
     return valued
 
 
-def without_values(factors: Sequence[Factor]) -> list[Factor]:
-    return [
-        replace(factor, conditions=conditions(len(factor.coefficients or factor.compartments))) for factor in factors
-    ]
+def without_values(names: Names, factors: Sequence[Factor]) -> list[Factor]:
+    return [replace(factor, conditions=conditions(names, factor.degree)) for factor in factors]
 
 
-def coefficient_names(degree: int) -> list[Expr]:
-    return [symbol(f"a{i + 1}") for i in range(degree)]
+def coefficient_name(names: Names, number: int) -> Expr:
+    return names.series(("a", "p", "u", "e"), number, first=0)
 
 
-def conditions(degree: int, balls: Sequence[Ball] | None = None) -> list[Condition]:
+def determinant_name(names: Names, order: int) -> Expr:
+    return names.series(("Delta", "H"), order)
+
+
+def conditions(names: Names, degree: int, balls: Sequence[Ball] | None = None) -> list[Condition]:
     """Positive coefficients, and the Hurwitz determinants that Liénard and Chipart showed to be enough."""
-    names = coefficient_names(degree)
-    expressions = [*names, *(_determinant(names, order) for order in needed_orders(degree))]
+    coefficients = [coefficient_name(names, i + 1) for i in range(degree)]
+    expressions = coefficients + [
+        _determinant(coefficients, order) if order <= _HIGHEST_WRITTEN else determinant_name(names, order)
+        for order in needed_orders(degree)
+    ]
     if balls is None:
         return [Condition(expression) for expression in expressions]
     one, zero = flint.arb(1), flint.arb(0)
@@ -115,8 +128,6 @@ def conditions(degree: int, balls: Sequence[Ball] | None = None) -> list[Conditi
 
 
 def _determinant(names: list[Expr], order: int) -> Expr:
-    if order > _HIGHEST_WRITTEN:
-        return symbol(f"Delta{order}")
     ring = Ring(len(names))
     rows = hurwitz_matrix([ring.one.top, *(ring(name).top for name in names)], order, ring.zero.top)
     return ring.expanded(matrices.determinant(rows))

@@ -57,6 +57,11 @@ class Laws:
         free, dependent = self.free, list(self.weights)
         return jacobian[np.ix_(free, free)] - jacobian[np.ix_(free, dependent)] @ self.matrix(len(jacobian))[:, free]
 
+    def agree(self, first: Array, second: Array) -> bool:
+        """Whether two states have the same totals, to rounding."""
+        weights = self.matrix(len(first))
+        return bool((np.abs(weights @ (first - second)) <= 1e-8 * np.abs(weights) @ np.abs(first + second)).all())
+
     def total(self, dependent: int, state: Sequence[sympy.Expr]) -> sympy.Expr:
         return sympy.Add(*(weight * state[i] for i, weight in self.weights[dependent].items()))
 
@@ -110,7 +115,7 @@ def numerical_laws(derivatives: Array, members: list[int], avoid: Sequence[int] 
         basis[k] /= basis[k, j]
         basis -= np.outer(basis[:, j] * (np.arange(len(basis)) != k), basis[k])
         dependents.append(columns[j])
-    weights = [{columns[j]: round(float(row[j]), 10) for j in np.flatnonzero(np.abs(row) > 1e-9)} for row in basis]
+    weights = [{columns[j]: float(f"{row[j]:.11g}") for j in np.flatnonzero(np.abs(row) > 1e-9)} for row in basis]
     return Laws(members, dict(zip(dependents, weights, strict=True)))
 
 

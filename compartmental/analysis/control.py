@@ -1,14 +1,13 @@
 """Herd immunity, type reproduction numbers and the initial growth rate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from compartmental.analysis.in_time import matrices_along
+from compartmental.analysis.herd import herd_immunity
 from compartmental.analysis.next_generation import numerical_radius
-from compartmental.analysis.reproduction import Generation, generation
-from compartmental.analysis.structure import Probe
+from compartmental.analysis.reproduction import generation
 from compartmental.analysis.study import Study
 from compartmental.model.evaluate import Array
 
@@ -20,6 +19,7 @@ class Control:
     herd_immunity: float | None
     type_numbers: dict[str, float | None]
     growth_rate: float | None
+    reason: str | None = None  # why there is no herd-immunity threshold
 
     @property
     def doubling_time(self) -> float | None:
@@ -35,25 +35,8 @@ def control(study: Study) -> Control:
     names = [study.problem.model.state_names[study.problem.structure.infected[i]] for i in receiving]
     types = _type_numbers(numbers.K[np.ix_(receiving, receiving)]) if numbers.K is not None and len(names) <= 50 else []
     growth = float(np.linalg.eigvals(numbers.F - numbers.V).real.max())
-    immune = _herd_immunity(study, y, numbers) if r0 > 1 else 0.0
-    return Control(immune, dict(zip(names, types, strict=False)), 0.0 if r0 == 1 else growth)
-
-
-def _herd_immunity(study: Study, y: Array, numbers: Generation) -> float | None:
-    """The immune share at which R0 = 1, if any. It is 1 - 1/R0 only if immunity stops every route."""
-    problem, structure = study.problem, study.problem.structure
-    rows, flows, counts = problem.numeric.stoichiometry
-    stopped = np.isin(flows, flows[np.isin(rows, structure.susceptible) & (counts < 0)])
-    if not structure.susceptible:  # in a model of proportions, a factor such as 1 - x stands for them
-        stopped = ~Probe(problem.numeric).is_linear(structure.infected)[flows]
-    rest = replace(structure, gains=np.where(stopped, 0.0, structure.gains))
-    if not rest.gains.any():
-        return 1 - 1 / (numbers.value or 1)
-    unstopped = matrices_along(problem.numeric, rest, np.zeros(1), y[:, None], study.given.values.vector)[0][0]
-    if numerical_radius(unstopped @ np.linalg.inv(numbers.V)) >= 1 - 1e-12:
-        return None
-    # With those routes moved into V, the rest has a reproduction number that immunity scales.
-    return 1 - 1 / float(numerical_radius((numbers.F - unstopped) @ np.linalg.inv(numbers.V - unstopped)))
+    immune, reason = herd_immunity(study.problem, y, r0) if r0 > 1 else (0.0, "")
+    return Control(immune, dict(zip(names, types, strict=False)), 0.0 if r0 == 1 else growth, reason or None)
 
 
 def _type_numbers(K: Array) -> list[float | None]:

@@ -9,7 +9,6 @@ import sympy
 from sympy import Expr
 
 from compartmental.algebra import polynomials
-from compartmental.algebra.balls import Balls
 from compartmental.algebra.brackets import find_root
 from compartmental.algebra.budget import charge
 from compartmental.algebra.ratio import Ratio
@@ -17,6 +16,9 @@ from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.study import Study
 from compartmental.model.expressions import nodes, symbol
 from compartmental.model.records import Parameter
+
+_MOST, _FEWEST = 60, 4  # parameters
+_MOST_ENTRIES = 3_000_000  # of one Jacobian for each parameter, where R0 has no formula
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,18 @@ def critical_values(study: Study) -> dict[str, Critical]:
     if expression is not None:
         scalars = [p for p in scalars if symbol(p.name) in expression.free_symbols]
     needed = study.problem.model.needed(*study.problem.model.dynamics())
-    return {p.name: critical_value(study, p) for p in scalars[:60] if p.name in needed}
+    most = _MOST if expression is not None else max(_FEWEST, _MOST_ENTRIES // study.problem.numeric.size**2)
+    return {p.name: critical_value(study, p) for p in [p for p in scalars if p.name in needed][: min(most, _MOST)]}
 
 
 def critical_value(study: Study, parameter: Parameter) -> Critical:
-    found = (
-        study.problem.attempt(partial(_by_algebra, study, parameter), 0.02)[0]
-        if study.r0.expression is not None
-        else None
-    )
+    """The formula needs some of the budget. The value does not."""
+    found = None
+    if study.r0.expression is not None:
+        found = study.problem.attempt(partial(_by_algebra, study, parameter), 0.02)[0]
     if found is not None and (found.value is None or _confirmed(study, parameter, found.value)):
         return found
-    value = study.problem.attempt(partial(_by_search, study, parameter), 0.1)[0]
+    value = _by_search(study, parameter)
     return Critical(value if value is not None and _confirmed(study, parameter, value) else None)
 
 
@@ -81,22 +83,25 @@ def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
     root = Ratio.of(-coefficients[0], coefficients[1])
     formula = problem.names.tidy(root) if len(root) <= 16 else None
     charge(500 * len(root) * int(root.top.total_degree() + 1))  # sympy's share, which is the larger
-    value = study.given.values.balls.number(problem.names.written_out(problem.ring.expression(root)))
+    value = problem.names.at(study.given.values.exact).number(problem.ring.expression(root))
     return Critical(value if value is not None and _is_allowed(parameter, value) else None, formula)
 
 
 def _by_search(study: Study, parameter: Parameter) -> float | None:
     """Step outward from the given value, by growing factors, until R0 crosses 1; then close in."""
-    name, given, expression = symbol(parameter.name), float(parameter.values[0] or 0), study.r0.expression
+    name, given, formula = symbol(parameter.name), float(parameter.values[0] or 0), study.r0.formula
 
     def excess(value: float) -> float:
-        charge(20_000 if expression is not None else 200_000 + 40 * study.problem.numeric.size**2)
-        if expression is None:
+        if formula is None:
             r0 = study.at({parameter.name: Fraction(value)}).r0
         else:
-            r0 = Balls({**study.given.values.exact, name: sympy.Rational(value)}).number(expression)
+            r0 = study.problem.names.at({**study.given.values.exact, name: sympy.Rational(value)}).number(formula)
         return math.nan if r0 is None else r0 - 1
 
+    # A factor of every new infection, the commonest case, is found at the first try.
+    proportional = given / (study.r0.value or 1)
+    if _is_allowed(parameter, proportional) and abs(excess(proportional)) < 1e-12:
+        return proportional
     ends = [float(end) for end in (parameter.low, parameter.high) if end is not None]
     steps = [(given or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8) for side in (-1, 1)]
     last = dict.fromkeys((False, True), (given, excess(given)))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
@@ -17,11 +16,14 @@ from compartmental.algebra.hurwitz import inertia
 from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.conservation import Laws, exact_laws
 from compartmental.analysis.forces import Equations
+from compartmental.analysis.probe import Probe
 from compartmental.analysis.problem import Problem, Values
 from compartmental.analysis.stability import ball_jacobian
+from compartmental.analysis.start import Start
 from compartmental.analysis.steady import Search
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import bind
+from compartmental.model.numeric import STEP
 from compartmental.model.printing import arrow_text
 
 State = list[Expr]  # one formula for each compartment
@@ -59,6 +61,8 @@ class DiseaseFreeStates:
             )
         ]
         stated = {position for position, _ in self._stated}
+        self._sharing = Start(problem.numeric, problem.structure)
+        self._last_totals: tuple[Values, tuple[Laws, bool]] | None = None
         self.unknown = [i for i in self.structure.uninfected if i not in stated]
 
     @cached_property
@@ -81,17 +85,26 @@ class DiseaseFreeStates:
             flow = self.problem.model.flows[self.problem.numeric.flow_family[self.structure.imported][0]]
             return Found(reason=f"the flow `{arrow_text(flow)}` brings infection even when there is none")
         candidates, reason = self.candidates
-        if candidates is not None:
-            return self._choose(candidates, values)
+        if candidates is not None and (found := self._choose(candidates, values)) is not None:
+            return found
         if values.missing:
             return Found(reason=f"no formula was found, because {reason}, and a search needs values", undecided=True)
         return self._search(values)
 
-    def start(self, p: Array) -> Array:
-        """The initial state with nobody infected or recovered, and with the stated values. It takes batches."""
-        numeric = self.problem.numeric
+    def start(self, values: Values, p: Array | None = None) -> Array:
+        """The initial state with nobody infected or recovered, and with the stated values.
+
+        `p` may be a batch of parameters that differ slightly from these values.
+        """
+        numeric, p = self.problem.numeric, values.vector if p is None else p
         initial = numeric.initial_state(p)
-        state = np.array(self._shared(list(initial), lambda total: bool(np.all(total == 0))))
+        if self._sharing.only_moves:
+            state = np.array(self._sharing.shared(list(initial)))
+        else:
+            laws, decisive = self._totals_at(values)
+            unit = 2.0 ** np.frexp(np.abs(initial).max(initial=0))[1]  # a power of two, which rounds nothing
+            scaled = self._sharing.on_totals(list(initial / unit), _is_negligible, laws, decisive=decisive)
+            state = unit * np.array(scaled)
         if self._stated:
             state[[i for i, _ in self._stated]] = numeric.evaluate(
                 [value for _, value in self._stated], 0.0, initial, p
@@ -99,39 +112,72 @@ class DiseaseFreeStates:
         return state
 
     def search(self, values: Values) -> Search:
-        return Search(self.problem.numeric, values.vector, self.start(values.vector), self.unknown, [])
+        return Search(self.problem.numeric, values.vector, self.start(values), self.unknown, [])
 
-    def _shared(self, initial: list[Any], is_zero: Any) -> list[Any]:
-        """In each population, the infected and recovered are shared among the others in proportion to their sizes."""
-        emptied, state = {*self.structure.infected, *self.structure.post_infection}, [0 * value for value in initial]
-        counters, susceptible = set(self.structure.counters), set(self.structure.susceptible)
-        for population in self.structure.populations:
-            others = [i for i in population if i not in emptied]
-            whole, theirs = sum(initial[i] for i in population), sum(initial[i] for i in others)
-            if others and is_zero(theirs):
-                state[max(others, key=lambda i: (i in susceptible, -i))] = whole
-            else:
-                for i in others:
-                    state[i] = whole if len(others) == 1 else initial[i] * whole / theirs
-        return [0 * value if i in counters else value for i, value in enumerate(state)]
+    def totals_move(self) -> bool:
+        """Whether the weights of a total that fixes the state depend on the parameters."""
+        given = self.problem.given
+        if self._sharing.only_moves or not self._totals_at(given)[1]:
+            return False
+        return self._totals_at(given)[0] != self._generic_totals[0]
+
+    @cached_property
+    def _generic_totals(self) -> tuple[Laws, bool]:
+        return self._totals(Probe(self.problem.numeric).generic)
+
+    def _totals_at(self, values: Values) -> tuple[Laws, bool]:
+        if self._last_totals is None or self._last_totals[0] is not values:
+            self._last_totals = values, self._totals(values.vector)
+        return self._last_totals[1]
+
+    def _totals(self, p: Array) -> tuple[Laws, bool]:
+        """The conserved totals at these values, and whether they leave only one disease-free state."""
+        numeric, structure = self.problem.numeric, self.structure
+        anchor = np.where(np.isin(np.arange(numeric.size), structure.infected), 0, numeric.initial_state(p))
+        live = Search(numeric, p, anchor, structure.live, structure.infected).laws
+        if len(Search(numeric, p, anchor, structure.uninfected, []).laws.weights) <= len(live.weights):
+            return live, True
+        return Search(numeric, p, anchor, self._sharing.members, structure.infected).laws, False
+
+    def _keeps_totals(self, state: Array, values: Values) -> bool:
+        """A formula knows only the totals whose weights are numbers."""
+        if self._sharing.only_moves or self._stated or values.missing or not self.laws.weights:
+            return True
+        if values is not self.problem.given and not self._generic_totals[1]:
+            return True
+        laws, decisive = self._totals_at(values)
+        return not decisive or laws.agree(state, self.problem.numeric.initial_state(values.vector))
 
     @cached_property
     def _start(self) -> State:
-        system = self.problem.system
-        state, initial = (
-            self._shared(system.initial, lambda total: total == 0),
-            dict(zip(system.states, system.initial, strict=True)),
-        )
-        for position, value in self._stated:
-            state[position] = system.expansion.scalar(value).xreplace(initial)
-        return state
+        problem, system = self.problem, self.problem.system
+
+        def is_zero(value: Expr) -> bool:
+            return not problem.ring(sympy.S(value))
+
+        if self._sharing.only_moves or not self.laws.weights:
+            state = self._sharing.shared(system.initial)
+        elif not self._stated and len(self.laws.weights) <= len(problem.laws.weights):
+            state = self._sharing.on_totals(system.initial, is_zero, problem.laws, decisive=True)
+        else:
+            rates = [problem.ring(rate) for rate in system.rates]
+            laws = exact_laws(system, rates, self._sharing.members, self.structure.infected)
+            state = self._sharing.on_totals(system.initial, is_zero, laws, decisive=False)
+        return [self._known.get(x, value) for x, value in zip(system.states, state, strict=True)]
+
+    @cached_property
+    def _known(self) -> dict[Expr, Expr]:
+        """The compartments that need not be solved for."""
+        system, unknown = self.problem.system, set(self.unknown)
+        initial = dict(zip(system.states, system.initial, strict=True))
+        known = {state: sympy.S.Zero for i, state in enumerate(system.states) if i not in unknown}
+        return known | {system.states[i]: system.expansion.scalar(value).xreplace(initial) for i, value in self._stated}
 
     @cached_property
     def _rates(self) -> list[Ratio]:
         system, unknown = self.problem.system, set(self.unknown)
-        known = {state: self._start[i] for i, state in enumerate(system.states) if i not in unknown}
         rates = [
-            self.problem.settled(rate, known) if unknown & changes.keys() else sympy.S.Zero
+            self.problem.settled(rate, self._known) if unknown & changes.keys() else sympy.S.Zero
             for rate, changes in zip(system.rates, system.changes, strict=True)
         ]
         if not system.is_rational(rates):
@@ -192,29 +238,31 @@ class DiseaseFreeStates:
             choices = [{**choice, variable: root} for choice in choices for root in roots]
         return choices
 
-    def _choose(self, candidates: Sequence[State], values: Values) -> Found:
+    def _choose(self, candidates: Sequence[State], values: Values) -> Found | None:
+        """None if the formulas do not hold at these values."""
         if values.missing and any(value.free_symbols - values.exact.keys() for state in candidates for value in state):
             fullest = [s for s in candidates if s.count(0) == min(other.count(0) for other in candidates)]
             if len(fullest) == 1:
                 return Found(fullest[0])
             return Found(reason="there are several, and only values can choose among them", undecided=True)
-        valid = []
+        valid, is_undefined = [], False
         for state in candidates:
             numbers = [values.balls.number(value) for value in state]
+            is_undefined |= any(_is_zero_over_zero(value, values) for value in state)
             if all(n is not None and n >= 0 for n in numbers) and self._persists(
                 {i for i, n in enumerate(numbers) if not n}
             ):
                 valid.append((state, np.array(numbers)))
         if not valid:
-            return Found(reason=_NONE)
+            return None if is_undefined and values is self.problem.given and not values.missing else Found(reason=_NONE)
         state, vector = max(valid, key=lambda pair: self._merit(pair[0], pair[1], values)) if valid[1:] else valid[0]
-        return Found(state, vector, others=len(valid) - 1)
+        return Found(state, vector, others=len(valid) - 1) if self._keeps_totals(vector, values) else None
 
     def _merit(self, state: State, vector: Array, values: Values) -> tuple[bool, int, float]:
         """Of several states, prefer a stable one, then one with more occupied compartments, then a nearer one."""
         with precision():
             counts = inertia(ball_jacobian(self.problem, values, [values.balls(value) for value in state], self.laws))
-        distance = np.nan_to_num(np.abs(vector - self.start(values.vector))).sum()
+        distance = np.nan_to_num(np.abs(vector - self.start(values))).sum()
         return bool(counts and not counts.unstable), int((vector > 0).sum()), -float(distance)
 
     def _search(self, values: Values) -> Found:
@@ -238,3 +286,12 @@ class DiseaseFreeStates:
             reason="a numerical search found no equilibrium without infection in which the population persists",
             undecided=True,
         )
+
+
+def _is_negligible(value: Array) -> bool:
+    """Beside 1, and also in its complex step if it has one."""
+    return bool(np.all(np.abs(np.real(value)) <= 1e-10) and np.all(np.abs(np.imag(value)) <= 1e-10 * STEP))
+
+
+def _is_zero_over_zero(value: Expr, values: Values) -> bool:
+    return values.balls.number(value) is None and all(values.balls.number(part) == 0 for part in sympy.fraction(value))

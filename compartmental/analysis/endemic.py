@@ -71,7 +71,7 @@ class Endemic:
     def __init__(self, problem: Problem, r0: ReproductionNumber) -> None:
         self.problem, self.r0 = problem, r0
         if r0.formula is not None:
-            problem.names.define(problem.names.reserve("R0"), r0.formula)
+            problem.names.define(problem.names.r0, r0.formula)
 
     @cached_property
     def equations(self) -> tuple[Equations | None, str]:
@@ -103,7 +103,9 @@ class Endemic:
         for solution in filter(None, (full, self.abbreviated)):
             forms, reason = self.problem.attempt(partial(self._forms, solution), 0.3)
             if forms is not None:
-                choices.append(((len(forms), sum(len(form.coefficients) for form in forms), _length(forms)), forms))
+                degrees = sum(len(form.coefficients) for form in forms)
+                is_undefined = not all(self._is_defined(value) for form in forms for value in form.state.values())
+                choices.append(((len(forms), degrees, is_undefined, _length(forms)), forms))
         return (self._with_names(min(choices, key=lambda choice: choice[0])[1]), "") if choices else (None, reason)
 
     def _equations(self, rates: list[Expr]) -> Equations:
@@ -169,7 +171,7 @@ class Endemic:
             return None
         ring, made = self.problem.ring, self.r0.matrices
         power = int(r0.exp.q) if r0.is_Pow and r0.exp.is_Rational else 1
-        variable = ring.variable(self.problem.names.reserve("R0" if power == 1 else "R0_power"))
+        variable = ring.variable(self.problem.names.r0 if power == 1 else self.problem.names.reserve("R0_power"))
         equation = (ring(r0**power) - ring.generator(variable)).top
         if any(ring.symbols[v].is_Pow and not ring.symbols[v].is_number for v in polynomials.variables(equation)):
             return None
@@ -221,12 +223,27 @@ class Endemic:
         ring = self.problem.ring
         if threshold is None or not value:
             return self._tidy(value)
-        excess, r0 = (ring.generator(threshold.variable) - 1).top, self.problem.names.reserve("R0")
+        excess, r0 = (ring.generator(threshold.variable) - 1).top, self.problem.names.r0
         forms = sorted([value, *(value.subs(trade) for trade in threshold.trades)], key=len)
+        forms = [form for form in forms if form is value or self._divides_safely(threshold, form, value)]
         showing = [form for form in forms if divmod(form.top, excess)[1].is_zero()] or forms
         texts = [self._tidy(form) for form in showing if len(form) <= 2 * len(showing[0])]
         texts = [text.xreplace({ring.symbols[threshold.variable]: r0**threshold.power}) for text in texts]
         return min(texts, key=size)
+
+    def _divides_safely(self, threshold: Threshold, traded: Ratio, value: Ratio) -> bool:
+        """Trading a parameter for R0 can bring in a divisor such as a difference of two rates, which may be equal."""
+        ring, r0 = self.problem.ring, self.problem.names.r0
+        own = [factor for factor, _ in polynomials.factors(value.bottom)[1]]
+        fresh = [factor for factor, _ in polynomials.factors(traded.bottom)[1] if factor not in own]
+        if not all(ring.sign(factor) or polynomials.degree(factor, threshold.variable) for factor in fresh):
+            return False
+        power = {ring.symbols[threshold.variable]: r0**threshold.power}
+        return all(self._is_defined(1 / ring.expanded(factor).xreplace(power)) for factor in fresh)
+
+    def _is_defined(self, value: Expr) -> bool:
+        """At the given values, as far as they go."""
+        return self.problem.names.at(self.problem.given.exact).number(sympy.fraction(value)[1]) != 0
 
     def _tidy(self, value: Ratio) -> Expr:
         if (

@@ -115,7 +115,7 @@ def _by_search(valued: Valued, near: Sequence[Array]) -> list[Equilibrium]:
         y = search.settle(start, follow=follow)
         if y is None or y[infected].max() <= 1e-9 * max(y[search.members].max(), 1e-3 * search.scale):
             continue
-        y[problem.structure.counters] = 0
+        y[problem.structure.counters + problem.structure.empty] = 0
         if not any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found):
             found.append(y)
     return [numerical_equilibrium(problem, valued.values, y, search.laws) for y in found[:8]]

@@ -1,5 +1,6 @@
 """The disease-free and endemic states as a user reads them. Each part is computed when it is first read."""
 
+import math
 from functools import cached_property
 
 import flint
@@ -14,9 +15,10 @@ from compartmental.analysis.naming import size
 from compartmental.analysis.proofs.existence import RootCounts
 from compartmental.analysis.proofs.theorems import Theorems
 from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.smoothness import is_smooth
 from compartmental.analysis.stability import Equilibrium, ball_jacobian, point
 from compartmental.analysis.study import Study
-from compartmental.model.expressions import starred
+from compartmental.model.expressions import starred, symbol
 
 _LARGEST = 24  # compartments whose Routh–Hurwitz conditions are listed
 
@@ -29,7 +31,7 @@ class DiseaseFree:
     def expression(self) -> dict[str, Expr] | None:
         """In the parameters, without the counters."""
         formula, problem = self._study.given.found.formula, self._study.problem
-        return None if formula is None else {problem.model.state_names[i]: formula[i] for i in problem.structure.live}
+        return None if formula is None else {problem.model.state_names[i]: formula[i] for i in problem.structure.shown}
 
     @cached_property
     def value(self) -> dict[str, float] | None:
@@ -37,7 +39,7 @@ class DiseaseFree:
         return (
             None
             if vector is None
-            else {problem.model.state_names[i]: float(vector[i]) + 0.0 for i in problem.structure.live}
+            else {problem.model.state_names[i]: float(vector[i]) + 0.0 for i in problem.structure.shown}
         )
 
     @property
@@ -62,6 +64,8 @@ class DiseaseFree:
         study, problem = self._study, self._study.problem
         if study.r0.matrices is None or len(problem.structure.live) > _LARGEST:
             return None
+        if self.point and self.point.balls is None and not is_smooth(problem.model):
+            return None  # a rate switches there, and its formula has the slope of one side only
         pairs = zip(study.given.found.formula or (), study.r0.matrices.state, strict=True)
         state = [value if value.is_rational_function() else name for value, name in pairs]
         at = dict(zip(problem.system.states, state, strict=True))
@@ -89,10 +93,38 @@ class EndemicStates:
         """False if the points were found by search, which can miss some."""
         return self._study.given.endemic.complete
 
-    @property
+    @cached_property
     def forms(self) -> list[Form] | None:
         """Each kind of endemic state as a closed form or a polynomial, in the analysis's definitions."""
-        return self._study.endemic.forms[0]
+        forms = self._study.endemic.forms[0]
+        if forms is None or not all(any(self._gives(form, point) for form in forms) for point in self.points):
+            return None
+        return forms
+
+    @property
+    def no_forms(self) -> str:
+        """Why there are none."""
+        special = "the formulas for general values do not hold at the given ones"
+        return self._study.endemic.forms[1] or (special if self.forms is None else "")
+
+    def _gives(self, form: Form, state: Equilibrium) -> bool:
+        """Whether a form, read as it is printed, gives this state. At special values it may be 0/0, or miss one."""
+        problem = self._study.problem
+        balls = state.balls or [flint.arb(value) for value in state.vector.tolist()]
+        known = {**problem.given.exact, **dict(zip(problem.system.states, balls, strict=True))}
+        forces = {symbol(name): value for name, value in form.state.items() if name not in state.value}
+        if form.meaning is not None:
+            forces[form.unknown] = problem.names.at(known)(form.meaning)
+        at = problem.names.at(known | forces)
+        if form.unknown is not None:
+            terms = [at.number(c * form.unknown**k) for k, c in enumerate(reversed(form.coefficients))]
+            sizes = [abs(term) for term in terms if term]
+            if None in terms or not sizes or abs(sum(filter(None, terms))) > 1e-6 * max(sizes):
+                return False
+        pairs = [(at.number(value), state.value[name]) for name, value in form.state.items() if name in state.value]
+        return all(
+            value is not None and math.isclose(value, true, rel_tol=1e-5, abs_tol=1e-300) for value, true in pairs
+        )
 
     @cached_property
     def formula(self) -> dict[str, Expr] | None:
@@ -129,12 +161,12 @@ class EndemicStates:
         if self.forms == [] or len(problem.structure.live) > 10:
             return None
         found = problem.attempt(self._in_closed_form, 0.1)[0] or problem.attempt(self._in_stars, 0.1)[0]
-        return found and characteristic.without_values(found)
+        return found and characteristic.without_values(problem.names, found)
 
     def conditions(self, state: Equilibrium) -> list[Factor] | None:
         """The same factors with their values at one of the points."""
         small = len(self._study.problem.structure.live) <= _LARGEST
-        return _with_values(self._study, self.characteristic, state) if small else None
+        return _with_values(self._study, self.characteristic, state) if small and state.inertia else None
 
     def _in_closed_form(self) -> list[Factor]:
         problem, solution = self._study.problem, self._study.endemic.full[0]
@@ -147,6 +179,9 @@ class EndemicStates:
             problem.laws,
             self._study.endemic.with_r0,
         )
+        at = problem.names.at(problem.given.exact)
+        if self.points and any(at.number(c) is None for factor in factors for c in factor.coefficients or ()):
+            raise TooBig("the closed form is undefined at the given values")
         if any(
             factor.coefficients is None or sum(map(size, factor.coefficients)) > 70 * len(factor.coefficients)
             for factor in factors
@@ -169,7 +204,7 @@ class EndemicStates:
 def _with_values(study: Study, factors: list[Factor] | None, state: Equilibrium | None) -> list[Factor] | None:
     problem = study.problem
     if state is None or not problem.is_symbolic:
-        return factors and characteristic.without_values(factors)
+        return factors and characteristic.without_values(problem.names, factors)
     balls = state.balls or [flint.arb(value, 1e-11 * abs(value)) for value in state.vector.tolist()]
     laws = study.given.valued.laws
     at = point(problem, study.given.values, balls, dict(zip(map(starred, problem.system.states), balls, strict=True)))

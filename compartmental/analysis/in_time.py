@@ -13,7 +13,7 @@ from compartmental.analysis.structure import Structure
 from compartmental.diagnostics import error
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
-from compartmental.model.numeric import STEP, NumericModel
+from compartmental.model.numeric import STEP, NumericModel, slopes_of
 
 
 def structure_in_time(model: Model, times: Sequence[float]) -> tuple[Model, Structure]:
@@ -40,6 +40,6 @@ def matrices_along(
             nudged = states[:, part].astype(complex)
             nudged[i] += 1j * STEP
             rates = numeric.rates(times[part], nudged, p if p.ndim == 1 else p[:, part])
-            F[part, :, k] = numeric.net_change(rates, gains)[infected].imag.T / STEP
-            V[part, :, k] = numeric.net_change(rates, gains - numeric.stoichiometry[2])[infected].imag.T / STEP
+            F[part, :, k] = slopes_of(numeric.net_change(rates, gains)[infected]).T
+            V[part, :, k] = slopes_of(numeric.net_change(rates, gains - numeric.stoichiometry[2])[infected]).T
     return F, V

@@ -5,8 +5,9 @@ compartments are those on such a cycle, and those that lead into one with no fur
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from compartmental.algebra.graphs import reachable, reverse, strong_components
 from compartmental.analysis.contacts import Contact, Contacts
@@ -54,10 +55,12 @@ def _steps(
     born: set[str],
     sizes: Mapping[str, float],
 ) -> Iterator[_Step]:
-    alone: dict[str, set[str]] = defaultdict(set)
+    alone: dict[str, set[str]] = defaultdict(set)  # what each compartment fills with no contact
+    decaying: set[str] = set()
     for i, own in enumerate(meetings):
         for name in (name for contact in own if len(contact) == 1 for name in contact):
             alone[name] |= gains[i]
+            decaying |= {name} & losses[i]
     for i, own in enumerate(meetings):
         pairs = [contact for contact in own if len(contact) > 1]
         needed = len(pairs) == len(own)
@@ -67,9 +70,29 @@ def _steps(
                     yield _Step(contact, target, None, i, bool(contact & losses[i]), True)
                 elif contact and (len(contact) == 2 or not any(other < contact for other in pairs)):
                     candidates = contact & losses[i] or contact
-                    fed = reachable(alone, [target]) if len(candidates) > 1 else set()
-                    susceptible = max(candidates, key=lambda n: (n not in fed, n in born, sizes[n], n))
+                    susceptible = _susceptible(candidates, target, alone, born, decaying, sizes)
                     yield _Step(contact - {susceptible}, target, susceptible, i, susceptible in losses[i], needed)
+
+
+def _susceptible(
+    candidates: Collection[str],
+    target: str,
+    alone: Mapping[str, set[str]],
+    born: set[str],
+    decaying: set[str],
+    sizes: Mapping[str, float],
+) -> str:
+    """Of those who meet, the one that would be there without the others. Sizes decide only if structure cannot."""
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    fed = reachable(alone, [target])
+
+    def merit(name: str) -> tuple[Any, ...]:
+        renews = name in alone.get(name, ())
+        feeds_another = any(other in reachable(alone, [name]) for other in candidates if other != name)
+        return name not in fed, name in born, not feeds_another, renews, name not in decaying, sizes[name], name
+
+    return max(candidates, key=merit)
 
 
 def _from_cycles(
@@ -81,7 +104,8 @@ def _from_cycles(
     }
     if susceptibles and susceptibles <= infected:
         # Susceptibles also fall ill without contact. That is infection from outside, and they are not infected.
-        naive = susceptibles & born or {max(susceptibles, key=lambda name: (sizes[name], name))}
+        outcomes = {step.target for step in steps if infects(step)}
+        naive = susceptibles & born or {max(susceptibles, key=lambda name: (name not in outcomes, sizes[name], name))}
         steps = [step for step in steps if not step.agents & naive]
         infected = _closure(steps, infects, born)
     # What acts only on those already infected, as an immune response does, passes nothing on. It just moves them along.

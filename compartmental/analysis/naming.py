@@ -1,13 +1,15 @@
 """Short formulas: factored, with names such as k1 for what would otherwise be repeated."""
 
 import itertools
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
 from sympy import Expr, Mul
 
 from compartmental.algebra import polynomials
+from compartmental.algebra.balls import Balls
 from compartmental.algebra.polynomials import Poly
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import POSITIVE, REAL, Ring, rational
@@ -22,23 +24,47 @@ class Names:
     def __init__(self, model: Model, ring: Ring) -> None:
         self.ring = ring
         self.definitions: dict[Expr, Expr] = {}
-        self._taken = {*model.families, *(index.name for index in model.indices), "t"}
+        self._taken = {*model.families, *(i.name for i in model.indices), *(o.name for o in model.outputs), "t"}
+        self._looks = set(map(_look, self._taken))  # of the spec's names, and of ours so far
         self._sums: list[tuple[Expr, Poly]] = []
         self._factors: dict[str, tuple[Expr, Expr]] = {}
-        self._reserved: dict[str, Expr] = {}
+        self._reserved: dict[str, str] = {}  # by role
+        self._series: dict[str, tuple[str, int]] = {}  # by role: the stem, and the first number
+        self.r0 = self.reserve("R0")
 
-    def reserve(self, wanted: str) -> Expr:
-        """A symbol for a fixed role, such as R0, that no declared name collides with."""
-        if wanted not in self._reserved:
-            family, bracket, labels = wanted.partition("[")
-            free = next(name for i in itertools.count() if (name := family + "_" * i) not in self._taken)
-            self._reserved[wanted] = symbol(free + bracket + labels)
-        return self._reserved[wanted]
+    def reserve(self, wanted: str, *others: str, role: str = "") -> Expr:
+        """The symbol for a role: the first of these names that looks like no other, the spec's or ours.
+
+        Without a `role`, the wanted name is the role. It may be an element, such as S0[child].
+        """
+        family, bracket, labels = wanted.partition("[")
+        if (role := role or family) not in self._reserved:
+            padded = ((others[-1] if others else family) + "_" * i for i in itertools.count(1))
+            self._reserved[role] = next(filter(self._is_free, itertools.chain([family, *others], padded)))
+            self._looks.add(_look(self._reserved[role]))
+        return symbol(self._reserved[role] + bracket + labels)
+
+    def matrix(self, letter: str) -> str:
+        """F, V or K. The vaccinated and the virus are called V too."""
+        return str(self.reserve(letter, f"{letter}_mat", role=f"the matrix {letter}").name)
+
+    def series(self, stems: Sequence[str], number: int, first: int = 1) -> Expr:
+        """A member of k1, k2, ..., under the first stem that nothing else numbers. That stem is the role."""
+        if stems[0] not in self._series:
+            choices = itertools.chain(stems, (stems[0] * count for count in itertools.count(2)))
+            used = {stem for stem, _ in self._series.values()}
+            free = (own for own in choices if own not in used and not any(_is_in(n, own, first) for n in self._looks))
+            self._series[stems[0]] = next(free), first
+        return symbol(f"{self._series[stems[0]][0]}{number}")
 
     def unused(self, *choices: str) -> str:
         """The first of these stems that the spec does not use, in Latin or Greek letters."""
         alike = {spelled(name).rstrip("_0123456789") for name in self._taken}
         return next((choice for choice in choices if choice not in alike), choices[0])
+
+    def _is_free(self, name: str) -> bool:
+        look = _look(name)
+        return look not in self._looks and not any(_is_in(look, *series) for series in self._series.values())
 
     def define(self, name: Expr, definition: Expr) -> Expr:
         self.definitions[name] = definition
@@ -55,20 +81,9 @@ class Names:
         for name, known in self.definitions.items():
             if known == definition:
                 return name
-        # A spec's own k1 or k_2 would be confused with ours, in print if not in name.
-        alike = {name.replace("_", "") for name in self._taken}
-        stem = next(
-            (
-                s
-                for s in (stem, *("KQM" if stem[0].isupper() else "qmh"))
-                if not {f"{s}{i}" for i in range(1, 10)} & alike
-            ),
-            stem,
-        )
-        names = (symbol(f"{stem}{i}") for i in itertools.count(1))
-        return self.define(
-            next(n for n in names if n.name not in self._taken and n not in self.definitions), definition
-        )
+        stems = (stem, *("KQM" if stem[0].isupper() else "qmh"))
+        names = (self.series(stems, i) for i in itertools.count(1))
+        return self.define(next(name for name in names if name not in self.definitions), definition)
 
     def recognise(self, name: Expr, ratio: Ratio) -> None:
         """From now on, write this sum by its name."""
@@ -81,6 +96,10 @@ class Names:
         for name, definition in reversed(self.used_by([expression]).items()):
             expression = expression.xreplace({name: definition})
         return expression
+
+    def at(self, values: Mapping[Any, Any]) -> Balls:
+        """Evaluates formulas that use these names."""
+        return Balls({**self.definitions, **values})
 
     def used_by(self, expressions: Iterable[sympy.Basic]) -> dict[Expr, Expr]:
         needed = set().union(*(expression.free_symbols for expression in expressions))
@@ -166,6 +185,16 @@ class Names:
     def _alike(self, poly: Poly, *parts: Poly) -> bool:
         """Whether a sum of positive terms is split into positive parts, so that its sign stays plain to see."""
         return any(number < 0 for number in poly.coeffs()) or all(n > 0 for part in parts for n in part.coeffs())
+
+
+def _look(name: str) -> str:
+    """Names that are typeset alike, such as k1 and k_1 or beta and β, have one look."""
+    return re.sub(r"^([^\W\d_]+)_(?=[^\W_])", r"\1", spelled(name))
+
+
+def _is_in(look: str, stem: str, first: int) -> bool:
+    number = look.removeprefix(stem)
+    return look.startswith(stem) and number.isascii() and number.isdigit() and (first == 0 or number != "0")
 
 
 def product(factors: Iterable[Expr]) -> Expr:

@@ -12,8 +12,10 @@ from compartmental.algebra.graphs import blocks
 from compartmental.analysis.disease_free import State
 from compartmental.analysis.naming import size
 from compartmental.analysis.problem import Problem
+from compartmental.analysis.structure import Structure
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import names_in, nodes, symbol
+from compartmental.model.numeric import NumericModel
 
 Rows = list[list[Expr]]
 _LONGEST_INLINE = 14  # of a disease-free value, in symbols; a longer one is named
@@ -32,16 +34,16 @@ class Matrices:
     state: State  # the disease-free state, with long values named
 
 
-def numerical(problem: Problem, y: Array, p: Array) -> tuple[Array, Array]:
+def numerical(numeric: NumericModel, structure: Structure, y: Array, p: Array) -> tuple[Array, Array]:
     """F and V."""
-    infected, gains = np.array(problem.structure.infected), problem.structure.gains
-    others = problem.numeric.stoichiometry[2] - gains
+    infected, gains = np.array(structure.infected), structure.gains
+    others = numeric.stoichiometry[2] - gains
 
     def parts(states: Array) -> Array:
-        rates = problem.numeric.rates(0.0, states, p)
-        return np.concatenate([problem.numeric.net_change(rates, counts)[infected] for counts in (gains, -others)])
+        rates = numeric.rates(0.0, states, p)
+        return np.concatenate([numeric.net_change(rates, counts)[infected] for counts in (gains, -others)])
 
-    both = problem.numeric.derivatives(parts, y, infected)
+    both = numeric.derivatives(parts, y, infected)
     return both[: len(infected)], both[len(infected) :]
 
 
@@ -76,7 +78,7 @@ def symbolic(problem: Problem, state: State) -> Matrices:
         raise TooBig("a rate has a power of the infected whose derivative at zero depends on the exponent")
 
     def shortest(entry: Expr) -> Expr:
-        forms = dict.fromkeys(entry.xreplace(values) for values in (at, whole))
+        forms = dict.fromkeys(problem.settled(entry, values) for values in (at, whole))
         return min((names.tidy(ring(form)) for form in forms), key=size) if entry != 0 else entry
 
     V = [[shortest(entry) if i == j else entry for j, entry in enumerate(row)] for i, row in enumerate(V)]
@@ -119,7 +121,8 @@ def _named(problem: Problem, position: int, value: Expr) -> Expr:
     if value == 0 or size(value) <= ((0 if bracket else 3) if value.is_Rational else _LONGEST_INLINE):
         return value
     suffix = "_0" if family[-1].isdigit() else "0"
-    return problem.names.define(problem.names.reserve(family + suffix + bracket + labels), value)
+    name = problem.names.reserve(family + suffix + bracket + labels, f"{family}_free", role=f"disease-free {family}")
+    return problem.names.define(name, value)
 
 
 def _exit_rate(problem: Problem, rate: Expr) -> Expr:

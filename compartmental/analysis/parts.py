@@ -1,7 +1,7 @@
 """The parts of an analysis, each computed when it is first read."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,13 +16,13 @@ from compartmental.analysis.direction import Direction, direction
 from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
 from compartmental.analysis.final_size import FinalSize, final_size
 from compartmental.analysis.proofs.theorems import Theorems
-from compartmental.analysis.proofs.verdict import Verdict, undecided
+from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.provisos import Proviso
 from compartmental.analysis.reproduction import ReproductionNumber
 from compartmental.analysis.sensitivity import sensitivity
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import Diagnostic
 from compartmental.model.model import Model
-from compartmental.model.prose import inlines
 
 if TYPE_CHECKING:
     from compartmental.analysis.periodic import Periodic
@@ -76,8 +76,13 @@ class Parts:
     @property
     def definitions(self) -> dict[str, Expr]:
         """The names that short formulas use. Each uses parameters and earlier names only."""
-        _ = self.study.r0, self.endemic and self.endemic.forms
+        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation
         return {name.name: value for name, value in self.study.problem.names.definitions.items()}
+
+    @property
+    def provisos(self) -> list[Proviso]:
+        """What every result takes for granted, a periodic R0 aside."""
+        return self.study.provisos
 
     @property
     def well_posed(self) -> dict[str, Verdict]:
@@ -98,8 +103,7 @@ class Parts:
 
     @cached_property
     def claims(self) -> list[Verdict]:
-        verdicts = [self._theorems.claim(claim, sympy.Rational(self.at)) for claim in self.model.claims]
-        return [_of_frozen(verdict, self.at) for verdict in verdicts] if self.model.depends_on_time else verdicts
+        return [self._theorems.claim(claim, sympy.Rational(self.at)) for claim in self.model.claims]
 
     @cached_property
     def sensitivity(self) -> dict[str, float | None]:
@@ -136,7 +140,10 @@ class Parts:
             yield Diagnostic("no-disease-free-state", found.reason)
         if found.vector is None or self.study.given.values.missing:
             return
-        if model.disease_free and not self.study.given.valued.search.is_balanced(found.vector):
+        if self.study.given.has_own_totals:
+            message = "the stated disease-free state and the initial state have different conserved totals"
+            yield Diagnostic("other-totals", message, model.disease_free[0].span)
+        if not self.study.given.is_at_rest:
             yield Diagnostic(
                 "not-an-equilibrium", "the stated disease-free state is not an equilibrium", model.disease_free[0].span
             )
@@ -145,10 +152,3 @@ class Parts:
                 "disease-free-unstable",
                 "the disease-free state is unstable even with nobody infected, so R0 is no threshold",
             )
-
-
-def _of_frozen(verdict: Verdict, at: Fraction) -> Verdict:
-    """A claim about a model that changes with time need not be about one moment of it."""
-    if verdict.status == "refuted":
-        return undecided(verdict.statement, f"the rates depend on time, and it fails with time frozen at {float(at):g}")
-    return replace(verdict, statement=[*inlines(verdict.statement), f", with time frozen at {float(at):g}"])

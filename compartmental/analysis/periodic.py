@@ -7,7 +7,6 @@ disease-free solution.
 import functools
 import itertools
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -19,6 +18,7 @@ import sympy
 from compartmental.algebra.budget import DEFAULT_SECONDS
 from compartmental.analysis.in_time import matrices_along, structure_in_time
 from compartmental.analysis.next_generation import numerical_radius
+from compartmental.analysis.smoothness import roughness
 from compartmental.analysis.structure import Structure
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import ComputationError, error
@@ -30,6 +30,7 @@ from compartmental.simulation.run import Run
 
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MOST_NUMBERS = 8_000_000
+_WORK_PER_SECOND = 400_000  # of the budget; a unit is an entry of a matrix on the grid
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,15 @@ def periodic_r0(original: Model, study: Study, period: float) -> Periodic:
             "unsupported", "a periodic R0 cannot include events that move infected individuals", model.events[0].span
         )
     _require_periodic(numeric, period)
-    start = study.given.found.vector if study.given.found.vector is not None else study.states.start(numeric.parameters)
+    start = study.given.found.vector if study.given.found.vector is not None else study.states.start(study.given.values)
     try:
         repeating = None if structure.imported.any() else _periodic_start(run, structure, start, period)
         if repeating is None:
             return Periodic(period, None, reason="no periodic solution without infection was found")
+        times = (np.arange(16) + 0.5) * period / 16
+        for t, y in zip(times, run.solve(times, repeating).T, strict=True):
+            if fault := roughness(numeric, y, numeric.parameters, structure.live, structure.infected, t):
+                return Periodic(period, None, reason=f"{fault} where infection is absent, so there is no linearisation")
         return _refined(run, numeric, structure, repeating, period, study.problem.budget.seconds)
     except ComputationError as failure:
         return Periodic(period, None, reason=str(failure))
@@ -129,7 +134,8 @@ def _refined(
 ) -> Periodic:
     """The grid is halved until R0 no longer changes."""
     stops = np.unique([0, period, *run.code.jump_times(period), *(when for when, _ in run.code.event_times(period))])
-    cells, before, deadline = 32, math.nan, time.monotonic() + max(seconds, DEFAULT_SECONDS) / 2
+    cells, before = 32, math.nan
+    allowed = _WORK_PER_SECOND * max(seconds, DEFAULT_SECONDS)
     while (cells + len(stops)) * len(structure.infected) ** 2 < _MOST_NUMBERS and cells < 2**17:
         edges = np.concatenate(
             [np.linspace(a, b, math.ceil(cells * (b - a) / period) + 1)[:-1] for a, b in itertools.pairwise(stops)]
@@ -144,7 +150,7 @@ def _refined(
         cells, before = 2 * cells, math.nan if value is None else value
         if value is None and cells > 4096:
             break
-        if time.monotonic() > deadline:  # the next grid would take as long as all before it
+        if cells * (300 + len(structure.infected) ** 2) > allowed:
             return Periodic(period, None, reason="the time budget is used up; is this the shortest period?")
     return Periodic(period, None, reason="the Floquet multiplier could not be brought to 1 accurately")
 

@@ -56,15 +56,21 @@ class Values:
 
 
 class Problem:
-    """`model` is autonomous. `assumed` lists the parameters that were tied down to give it a disease-free state."""
+    """`model` is autonomous.
 
-    def __init__(self, model: Model, budget: Budget, assumed: Mapping[str, Expr] | None = None) -> None:
+    To give it a disease-free state, the parameters in `assumed` were tied down, and the compartments in `empty`,
+    which start at zero and stay there, were left out.
+    """
+
+    def __init__(
+        self, model: Model, budget: Budget, assumed: Mapping[str, Expr] | None = None, empty: Sequence[int] = ()
+    ) -> None:
         self.model = model
         self.budget = budget
         self.assumed = dict(assumed or {})
-        self.numeric = NumericModel(model)
+        self.numeric = NumericModel(model, empty)
         self.given = Values(model)
-        self._system = write_out(model)
+        self._system = write_out(model, empty)
         self.structure = find_structure(self.numeric, self._system)
 
     @property
@@ -109,10 +115,9 @@ class Problem:
 
     def require_defined(self, state: Sequence[Expr]) -> None:
         """Raise `ZeroDivisionError` if a rate divides by zero in this state, even where its numerator vanishes too."""
-        at = dict(zip(self.system.states, state, strict=True))
-        divisors = {
-            node.base for rate in self.system.rates for node in nodes(rate) if node.is_Pow and is_negated(node.exp)
-        }
+        at, live = dict(zip(self.system.states, state, strict=True)), set(self.structure.live)
+        rates = [rate for rate, own in zip(self.system.rates, self.system.changes, strict=True) if live & own.keys()]
+        divisors = {node.base for rate in rates for node in nodes(rate) if node.is_Pow and is_negated(node.exp)}
         if not all(self.ring(self.settled(divisor, at)) for divisor in divisors):
             raise ZeroDivisionError
 

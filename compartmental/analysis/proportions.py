@@ -1,6 +1,6 @@
 """The exact system for the fractions of each population: with x = X/N, x' = X'/N - x N'/N."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,11 +9,13 @@ from sympy import Add, Expr
 
 from compartmental.algebra.budget import Budget
 from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.prepare import frozen, paired
 from compartmental.analysis.problem import Problem
 from compartmental.analysis.system import System
 from compartmental.diagnostics import error
 from compartmental.model.expressions import Cumulative, nodes, symbol
+from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
 from compartmental.model.records import Compartment, Flow, Let, Term
@@ -152,7 +154,40 @@ class _Scaling:
     def _scaled(self, expression: Expr, per: Expr = sympy.S.One) -> Expr:
         """In the fractions and the sizes. Each fraction is divided by their sum, which makes that sum conserved."""
         absolute = {x: self.sizes[k] * x / Add(*self.populations[k]) for x, k in self.home.items()}
-        return self.problem.names.tidy(self.ring(expression.xreplace(absolute) * per))
+        return self._cancelled(expression.xreplace(absolute) * per)
+
+    def _cancelled(self, expression: Expr) -> Expr:
+        """In lowest terms, also inside functions and tests, and with the sizes taken out where a function allows."""
+        inner = {node: self._opened(node) for node in _outermost_functions(expression)}
+        return self.problem.names.tidy(self.ring(expression.xreplace(inner)))
+
+    def _opened(self, node: Expr) -> Expr:
+        if not node.has(*self.sizes):
+            return node
+        if isinstance(node, sympy.Piecewise):
+            size, values = self._common_size([value for value, _ in node.args])
+            tests = {own: own.func(*self._common_size(own.args)[1]) for own in nodes(node) if own.is_Relational}
+            return size * Piecewise(
+                *((v, test.xreplace(tests)) for v, (_, test) in zip(values, node.args, strict=True))
+            )
+        if node.is_Pow:
+            size, (base,) = self._common_size([node.base])
+            exponent = self._cancelled(node.exp)
+            return (
+                sympy.Mul(*(own ** (power * exponent) for own, power in size.as_powers_dict().items())) * base**exponent
+            )
+        if isinstance(node, sympy.Min | sympy.Max | sympy.Abs):
+            size, args = self._common_size(node.args)
+            return size * node.func(*args)
+        return node.func(*map(self._cancelled, node.args))
+
+    def _common_size(self, expressions: Sequence[Expr]) -> tuple[Expr, list[Expr]]:
+        """The powers of the sizes that all these have as a factor, and what is left of each."""
+        cancelled = [self._cancelled(expression) for expression in expressions]
+        powers = [own.as_powers_dict() for own in cancelled if own != 0]
+        factors = {sympy.Mul(*(size ** own.get(size, 0) for size in self.sizes)) for own in powers}
+        common = factors.pop() if len(factors) == 1 else sympy.S.One
+        return common, [own / common for own in cancelled]
 
     def _share(self, k: int) -> Expr:
         return Add(*self.populations[k]) / self.sizes[k]
@@ -187,6 +222,10 @@ class _Scaling:
 
     def _dilution(self, k: int, terms: list[Expr]) -> Iterator[Flow]:
         return (_signed(x, -term * x) for term in terms for x in self.populations[k])
+
+
+def _outermost_functions(node: Expr) -> list[Expr]:
+    return [node] if is_opaque(node) else [own for arg in node.args for own in _outermost_functions(arg)]
 
 
 def _signed(place: Expr, change: Expr) -> Flow:

@@ -13,7 +13,9 @@ from compartmental.analysis.naming import Names, size
 from compartmental.analysis.next_generation import Matrices
 from compartmental.analysis.problem import TOO_LARGE, UNDEFINED, Problem, Values
 from compartmental.analysis.radius import rank, spectral_radius
+from compartmental.analysis.smoothness import is_on_edge, roughness
 from compartmental.model.evaluate import Array
+from compartmental.model.numeric import NumericModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +44,17 @@ class Generation:
     K: Array | None
     value: float | None
     reason: str = ""
+    is_linearised: bool = True
 
 
-def generation(problem: Problem, y: Array, p: Array) -> Generation:
-    F, V = next_generation.numerical(problem, y, p)
-    if (
-        not (np.isfinite(F + V).all() and np.isfinite(problem.numeric.rates(0.0, y, p)).all())
-        or max(np.abs(F).max(), np.abs(V).max()) > 1e25
-    ):
-        return Generation(F, V, None, None, "a rate has no derivative at the disease-free state")
+def generation(problem: Problem, y: Array, p: Array, numeric: NumericModel | None = None) -> Generation:
+    """`numeric` may stand in for the problem's own, with other rates for the same flows."""
+    numeric, structure = numeric or problem.numeric, problem.structure
+    F, V = next_generation.numerical(numeric, structure, y, p)
+    fault = roughness(numeric, y, p, structure.live, structure.infected)
+    if fault or not np.isfinite(F + V).all():
+        fault = f"{fault or 'a rate has no derivative'} at the disease-free state, so the model has no linearisation"
+        return Generation(np.full_like(F, np.nan), np.full_like(V, np.nan), None, None, fault, is_linearised=False)
     if (-1e-12 * np.abs(F).max() > F).any() or (V - np.diag(np.diag(V)) > 1e-12 * np.abs(V).max()).any():
         return Generation(F, V, None, None, "a flow into an infected compartment is negative at these values")
     # A matrix with these signs has a non-negative inverse exactly when it takes some positive vector to ones.
@@ -59,9 +63,7 @@ def generation(problem: Problem, y: Array, p: Array) -> Generation:
     except np.linalg.LinAlgError:
         inverse = np.zeros_like(V)
     if not (inverse.sum(axis=1) > 0).all() or (np.abs(inverse) @ np.abs(V)).diagonal().max() > 1e13:
-        return Generation(
-            F, V, None, None, "infection does not end even without new infections, so V has no positive inverse"
-        )
+        return Generation(F, V, None, None, "infection does not end even without new infections")
     K = F @ inverse
     receiving = np.flatnonzero(F.any(axis=1))
     return Generation(F, V, K, float(next_generation.numerical_radius(K[np.ix_(receiving, receiving)])))
@@ -74,11 +76,12 @@ def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:
         return ReproductionNumber(reason="no flow is a new infection; mark one with `new`")
     state, formula, made = found.formula, None, None
     reason = "the disease-free state has no formula" if problem.is_symbolic else TOO_LARGE
-    if state is not None:
+    if state is not None and (doubt := _doubt(problem, found)):
+        reason = doubt
+    elif state is not None:
         made, reason = problem.attempt(lambda: next_generation.symbolic(problem, state))
-        reason = (
-            "V is singular or a rate has no derivative at the disease-free state" if reason == UNDEFINED else reason
-        )
+        if reason == UNDEFINED:
+            reason = "infection does not end, or a rate has no derivative at the disease-free state"
     if made is not None:
         formula, reason = problem.attempt(lambda: _shortest(problem, spectral_radius(problem, made.K)))
     routes = _routes(problem, made) if made and formula is not None else {}
@@ -88,6 +91,16 @@ def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:
         # The matrices do not confirm the formula, as where a rate has a kink at the disease-free state.
         return ReproductionNumber(value, reason="the formula that was derived does not hold at these values")
     return ReproductionNumber(value, formula, why_not or reason, routes, made, problem.names)
+
+
+def _doubt(problem: Problem, found: Found) -> str:
+    """Where a rate may break at the disease-free state, a formula needs numbers to confirm it."""
+    if problem.attempt(lambda: is_on_edge(problem, found.formula or ()), 0.1)[0] is False:
+        return ""
+    if found.vector is None or problem.given.missing:
+        return "a rate may have no derivative at the disease-free state"
+    numbers = generation(problem, found.vector, problem.given.vector)
+    return "" if numbers.is_linearised else numbers.reason
 
 
 def value_at(problem: Problem, expression: Expr | None, found: Found, values: Values) -> tuple[float | None, str]:

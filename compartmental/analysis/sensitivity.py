@@ -1,5 +1,8 @@
 """Sensitivity indices (p/R0) dR0/dp: the percentage by which R0 changes when a parameter grows by one percent."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 import sympy
 
@@ -8,7 +11,9 @@ from compartmental.analysis.reproduction import generation
 from compartmental.analysis.study import Study
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import STEP
+from compartmental.model.records import Parameter
 
+_STEP = Fraction(1, 10**4)
 _MOST_ELEMENTS = 1024  # a larger family gets one index, for scaling it as a whole
 
 
@@ -16,7 +21,20 @@ def sensitivity(study: Study) -> dict[str, float | None]:
     """None where R0 has no derivative, as when two strains tie."""
     if not study.r0.value:
         return {}
-    return _by_eigenvectors(study) if study.r0.expression is None else _by_formula(study)
+    if study.r0.expression is not None:
+        return _by_formula(study)
+    return _by_differences(study) if study.states.totals_move() else _by_eigenvectors(study)
+
+
+def _by_differences(study: Study) -> dict[str, float | None]:
+    def index(parameter: Parameter, name: str, value: Fraction | None) -> float | None:
+        if not value or value in (parameter.low, parameter.high):
+            return None if value else 0.0
+        up, down = (study.at({name: value * (1 + step)}).r0 for step in (_STEP, -_STEP))
+        return round(math.log(up / down) / float(2 * _STEP), 5) + 0.0 if up and down else None
+
+    parameters = study.problem.model.parameters
+    return {name: index(p, name, value) for p in parameters for name, value in zip(p.elements, p.values, strict=True)}
 
 
 def _by_formula(study: Study) -> dict[str, float | None]:
@@ -43,7 +61,7 @@ def _by_eigenvectors(study: Study) -> dict[str, float | None]:
     """With F z = R0 V z and u F = R0 u V, dR0 = u (dF - R0 dV) z/(u V z). The disease-free state moves with p."""
     problem, y, p, r0 = study.problem, study.given.found.vector, study.given.values.vector, study.r0.value
     names, groups = _groups(study)
-    if y is None or r0 is None or (numbers := generation(problem, y, p)).K is None:
+    if not groups or y is None or r0 is None or (numbers := generation(problem, y, p)).K is None:
         return {}
     values, right = np.linalg.eig(numbers.K)
     if (np.abs(values - r0) < 1e-7 * r0).sum() != 1:
@@ -61,7 +79,7 @@ def _by_eigenvectors(study: Study) -> dict[str, float | None]:
         for column, k in enumerate(part):
             steps[groups[k], column] = p[groups[k]]
         nudged = p[:, None] + 1j * STEP * steps
-        start = study.states.start(nudged)
+        start = study.states.start(study.given.values, nudged)
         held = np.where(np.isin(np.arange(len(y)), search.members)[:, None], y[:, None], start)
         moves = held.imag / STEP
         moves[search.members] = np.linalg.lstsq(slopes, -search.residual(held, nudged, start).imag / STEP)[0]

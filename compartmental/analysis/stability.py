@@ -10,6 +10,7 @@ from compartmental.algebra.balls import Ball, Balls, precision
 from compartmental.algebra.hurwitz import Inertia, inertia
 from compartmental.analysis.conservation import Laws
 from compartmental.analysis.problem import Problem, Values
+from compartmental.analysis.smoothness import is_smooth, roughness
 from compartmental.model.evaluate import Array
 
 _MOST_EXACT = 40  # compartments; Routh's array loses too many digits beyond
@@ -17,7 +18,7 @@ _MOST_EXACT = 40  # compartments; Routh's array loses too many digits beyond
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A state at given values. `stable` is None if an eigenvalue lies on the imaginary axis and none to its right."""
+    """A state at given values. `stable` is None if the Jacobian does not decide, or does not exist."""
 
     value: dict[str, float]  # without the counters
     inertia: Inertia | None
@@ -38,7 +39,10 @@ def exact_equilibrium(problem: Problem, values: Values, state: Sequence[Ball], l
     vector = np.array([float(ball.mid()) for ball in state])
     matrix = ball_jacobian(problem, values, state, laws)
     floats = np.array([[float(entry.mid()) if entry.is_finite() else np.nan for entry in row] for row in matrix])
-    eigenvalues = _eigenvalues(floats.reshape(len(matrix), len(matrix)))
+    floats = floats.reshape(len(matrix), len(matrix))
+    if not is_smooth(problem.model) and not _is_jacobian(problem, values, vector, laws, floats):
+        return numerical_equilibrium(problem, values, vector, laws)
+    eigenvalues = _eigenvalues(floats)
     with precision():
         counts = inertia(matrix) if len(matrix) <= _MOST_EXACT and np.isfinite(floats).all() else None
     if counts is None:
@@ -47,8 +51,21 @@ def exact_equilibrium(problem: Problem, values: Values, state: Sequence[Ball], l
 
 
 def numerical_equilibrium(problem: Problem, values: Values, vector: Array, laws: Laws) -> Equilibrium:
-    eigenvalues = _eigenvalues(laws.reduced_array(problem.numeric.jacobian(0.0, vector, values.vector)))
+    eigenvalues = _eigenvalues(_jacobian(problem, values, vector, laws))
     return Equilibrium(_named(problem, vector), _inertia(eigenvalues), eigenvalues, vector)
+
+
+def _jacobian(problem: Problem, values: Values, vector: Array, laws: Laws) -> Array:
+    """All NaN if there is none."""
+    if roughness(problem.numeric, vector, values.vector, laws.members, laws.members):
+        return np.full((len(laws.free),) * 2, np.nan)
+    return laws.reduced_array(problem.numeric.jacobian(0.0, vector, values.vector))
+
+
+def _is_jacobian(problem: Problem, values: Values, vector: Array, laws: Laws, matrix: Array) -> bool:
+    """Where a rate switches, its formula gives the slope of one side, which may not be that of the solutions."""
+    true = _jacobian(problem, values, vector, laws)
+    return bool(np.allclose(matrix, true, rtol=1e-8, atol=1e-12 * np.abs(np.nan_to_num(true)).max(initial=0)))
 
 
 def ball_jacobian(problem: Problem, values: Values, state: Sequence[Ball], laws: Laws) -> list[list[Ball]]:
@@ -66,7 +83,7 @@ def point(
 
 
 def _named(problem: Problem, vector: Array) -> dict[str, float]:
-    return {problem.model.state_names[i]: float(vector[i]) + 0.0 for i in problem.structure.live}
+    return {problem.model.state_names[i]: float(vector[i]) + 0.0 for i in problem.structure.shown}
 
 
 def _eigenvalues(matrix: Array) -> Array:

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from compartmental.algebra.graphs import joined, reachable, strong_components
 from compartmental.analysis.contacts import Contacts
+from compartmental.analysis.counters import find_counters
 from compartmental.analysis.infected import infer_infected
+from compartmental.analysis.probe import Probe
 from compartmental.analysis.system import System
 from compartmental.model.evaluate import Array
-from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 
 
@@ -19,7 +19,8 @@ from compartmental.model.numeric import NumericModel
 class Structure:
     infected: list[int]
     counters: list[int]
-    live: list[int]  # all but the counters
+    empty: list[int]  # at the start and for ever, in a model that has a disease-free state only without them
+    live: list[int]  # all the others
     susceptible: list[int]
     post_infection: list[int]
     populations: list[list[int]]
@@ -33,57 +34,41 @@ class Structure:
         infected = set(self.infected)
         return [i for i in self.live if i not in infected]
 
-
-class Probe:
-    """Rates at arbitrary positive values, to see which flows can run. States are dyadic, so that sums are exact."""
-
-    def __init__(self, numeric: NumericModel) -> None:
-        random = np.random.default_rng(0)
-        self.numeric = numeric
-        self.state = random.integers(2**18, 2**20, numeric.size) / 2.0 ** (21 + numeric.size.bit_length())
-        self.generic = np.concatenate(
-            [np.zeros(0), *(_inside(p.low, p.high, random.uniform(0.1, 0.4, p.size)) for p in numeric.model.parameters)]
-        )
-        self.given = np.where(np.isnan(numeric.parameters), self.generic, numeric.parameters)
-
-    def rates(self, scaled: list[int] | None = None, factor: float = 0.0) -> Array:
-        """As (flow, 2), for generic and for given parameters, with some compartments scaled."""
-        state = self.state.copy()
-        state[scaled or []] *= factor
-        return self.numeric.rates(0.0, state[:, None], np.stack([self.generic, self.given], axis=1))
-
-    def runs(self, empty: list[int]) -> Array:
-        return np.asarray(np.abs(np.nan_to_num(self.rates(empty))).max(axis=1) > 0)
-
-    def is_linear(self, compartments: list[int]) -> Array:
-        once, twice = self.rates(), self.rates(compartments, 2.0)
-        return np.asarray(np.isclose(twice, 2 * once, rtol=1e-13, atol=0, equal_nan=True).all(axis=1))
+    @property
+    def shown(self) -> list[int]:
+        """The compartments that have a value at an equilibrium."""
+        return sorted([*self.live, *self.empty])
 
 
 def find_structure(numeric: NumericModel, system: System | None) -> Structure:
-    model, probe = numeric.model, Probe(numeric)
+    probe, empty = Probe(numeric), set(numeric.empty)
+    structure = _roles(probe, system, [i for i in _infected(probe, system) if i not in empty])
+    if system is None and not numeric.model.infected and (spreading := _spreading(probe, structure)):
+        return _roles(probe, system, spreading) if spreading != structure.infected else structure
+    return structure
+
+
+def _roles(probe: Probe, system: System | None, infected: list[int]) -> Structure:
+    numeric, model = probe.numeric, probe.numeric.model
     rows, flows, counts = numeric.stoichiometry
-    infected = _infected(probe, system)
-    counters = [i for i in _counters(model) if i not in infected]
+    counters = sorted(find_counters(probe, system) - {*infected, *numeric.empty})
     is_infected, is_counter = (np.isin(rows, group) for group in (infected, counters))
-
-    def with_entry(entries: Array) -> Array:
-        return np.bincount(flows[entries], minlength=numeric.flow_count) > 0
-
+    with_entry = numeric.flows_of
     fills, drains = with_entry(is_infected & (counts > 0)), with_entry(counts < 0)
     from_uninfected, continues = with_entry(~is_infected & (counts < 0)), probe.runs(infected)
     linear_inflow = fills & ~continues & ~drains & probe.is_linear(infected)
     new = fills & ~continues & (from_uninfected | ~drains) & ~linear_inflow
     new |= linear_inflow & with_entry(np.isin(rows, rows[new[flows] & is_infected & (counts > 0)]) & (counts > 0))
     if any(flow.new for flow in model.flows):
-        new = np.array([flow.new for flow in model.flows])[numeric.flow_family]
+        new = np.array([flow.new for flow in model.flows])[numeric.flow_family] & with_entry(counts != 0)
     susceptible = sorted(set(rows[new[flows] & ~is_infected & (counts < 0)].tolist()))
-    links = _links(numeric, is_infected & new[flows] & (counts < 0), is_counter)
+    links = _links(probe, is_infected & new[flows] & (counts < 0), is_counter)
     populations = joined(range(numeric.size), [(source, target) for source, target, _ in links])
     return Structure(
         infected=infected,
         counters=counters,
-        live=sorted(set(range(numeric.size)) - set(counters)),
+        empty=numeric.empty,
+        live=sorted(set(range(numeric.size)) - {*counters, *numeric.empty}),
         susceptible=susceptible,
         post_infection=_post_infection(probe, infected, susceptible, populations, links, new, continues),
         populations=populations,
@@ -92,13 +77,6 @@ def find_structure(numeric: NumericModel, system: System | None) -> Structure:
         imported=fills & continues,
         gains=np.where(new[flows] & is_infected & (counts > 0), counts, 0.0),
     )
-
-
-def _inside(low: Fraction | None, high: Fraction | None, fractions: Array) -> Array:
-    bottom = max(float(low), 0.0) if low is not None else 0.0
-    top = float(high) if high is not None else bottom + 1
-    bottom = bottom if bottom < top else top - 1 if low is None else float(low)
-    return bottom + (top - bottom) * fractions
 
 
 def _infected(probe: Probe, system: System | None) -> list[int]:
@@ -120,27 +98,37 @@ def _infected(probe: Probe, system: System | None) -> list[int]:
     return [i for i, name in enumerate(names) if name in found]
 
 
-def _counters(model: Model) -> list[int]:
-    counters: set[str] = set()
-    left = {place.name for flow in model.flows for place, count in flow.changes.items() if count < 0}
-    while True:
-        rates = [flow.rate for flow in model.flows if any(place.name not in counters for place in flow.changes)]
-        found = {compartment.name for compartment in model.compartments} - left - model.needed(*rates)
-        if found == counters:
-            names = [c.name for c in model.compartments for _ in range(c.size)]
-            return [i for i, name in enumerate(names) if name in counters]
-        counters = found
+def _spreading(probe: Probe, structure: Structure) -> list[int]:
+    """Of families that were judged as a whole, the elements that lead to new infections. A last stage may not."""
+    numeric, infected = probe.numeric, np.array(structure.infected, int)
+    _, flows, counts = numeric.stoichiometry
+    if not numeric.model.indices or not len(infected):
+        return structure.infected
+    both = np.where(probe.given == 0, probe.generic, probe.given)
+    transmits = numeric.derivatives(lambda y: numeric.rates(0.0, y, both)[structure.new], probe.state, infected)
+    spreads = np.isin(np.arange(numeric.size), infected[(np.nan_to_num(transmits) > 0).any(axis=0)])
+    if spreads[infected].all():
+        return structure.infected
+    fills = numeric.jacobian(0.0, probe.state, both, infected, np.where(structure.new[flows], 0, np.maximum(counts, 0)))
+    feeders = {i: infected[np.nan_to_num(fills[i]) > 0].tolist() for i in structure.infected}
+    return sorted(reachable(feeders, np.flatnonzero(spreads).tolist()))
 
 
-def _links(numeric: NumericModel, absorbed: Array, is_counter: Array) -> list[tuple[int, int, int]]:
+def _links(probe: Probe, absorbed: Array, is_counter: Array) -> list[tuple[int, int, int]]:
     """(source, target, flow) for each flow that moves one individual. Absorbed virions and tallies do not count."""
+    numeric = probe.numeric
     sides: dict[int, tuple[list[tuple[int, float]], ...]] = defaultdict(lambda: ([], [], []))
     for row, flow, count, skip, tally in zip(
         *(a.tolist() for a in (*numeric.stoichiometry, absorbed, is_counter)), strict=True
     ):
         if not skip:
             sides[flow][0 if count < 0 else 2 if tally else 1].append((row, abs(count)))
-    moves = [(flow, sources, targets or tallies[:1]) for flow, (sources, targets, tallies) in sides.items()]
+    # Of several counters, one holds the individuals and the others count them. The emptiest adds nobody by mistake.
+    initial = np.nan_to_num(numeric.initial_state(probe.given))
+    moves = [
+        (flow, sources, targets or sorted(tallies, key=lambda tally: initial[tally[0]])[:1])
+        for flow, (sources, targets, tallies) in sides.items()
+    ]
     return [(a[0][0], b[0][0], flow) for flow, a, b in moves if len(a) == len(b) == 1 and a[0][1] == b[0][1]]
 
 

@@ -11,6 +11,7 @@ from compartmental.analysis.endemic import Endemic
 from compartmental.analysis.endemic_points import Points, Valued, endemic_points
 from compartmental.analysis.posing import pose
 from compartmental.analysis.problem import Values
+from compartmental.analysis.provisos import of_model
 from compartmental.analysis.region import Bound, capacities
 from compartmental.analysis.reproduction import ReproductionNumber, generation, reproduction_number, value_at
 from compartmental.analysis.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
@@ -25,6 +26,7 @@ class Study:
         self.problem = self.states.problem
         self.given = Snapshot(self, self.problem.given)
         self.given.found = found
+        self.provisos = of_model(model, at, self.problem)
 
     @cached_property
     def r0(self) -> ReproductionNumber:
@@ -68,7 +70,7 @@ class Snapshot:
         """With the initial sizes in place of the disease-free state, which the population may take long to reach."""
         if self.values.missing or not self.study.problem.structure.new.any():
             return None
-        return generation(self.study.problem, self.study.states.start(self.values.vector), self.values.vector).value
+        return generation(self.study.problem, self.study.states.start(self.values), self.values.vector).value
 
     @cached_property
     def disease_free(self) -> Equilibrium | None:
@@ -78,6 +80,20 @@ class Snapshot:
         if found.formula is None:
             return numerical_equilibrium(problem, self.values, found.vector, self.valued.laws)
         return exact_equilibrium(problem, self.values, [self.values.balls(v) for v in found.formula], self.valued.laws)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the disease-free state is an equilibrium. One that the spec states need not be."""
+        if self.found.vector is None or self.values.missing:
+            return False
+        return not self.study.problem.model.disease_free or self.valued.search.is_balanced(self.found.vector)
+
+    @property
+    def has_own_totals(self) -> bool:
+        """Whether a stated disease-free state has other conserved totals than the initial state."""
+        if not self.is_at_rest or not self.study.problem.model.disease_free or self.found.vector is None:
+            return False
+        return not self.valued.laws.agree(self.found.vector, self.valued.search.anchor)
 
     @cached_property
     def unstable_without_infection(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,22 +13,25 @@ from compartmental.algebra.ring import POSITIVE, Interval, Ring, is_opaque
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import Total, names_in, nodes, symbol
 from compartmental.model.model import Model
-from compartmental.model.records import Parameter
+from compartmental.model.printing import is_negated
+from compartmental.model.records import Flow, Parameter
 
 MOST_COMPARTMENTS, _MOST_PARTS, _DEEPEST = 100, 40_000, 60
 
 
 class System:
-    """States and flows have the same positions as in `NumericModel`."""
+    """States and flows have the same positions as in `NumericModel`, and `empty` means the same."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, empty: Sequence[int] = ()) -> None:
         self.model = model
         self.expansion = model.expansion(inline=True)
         self.states = [symbol(name) for name in model.state_names]
         self.position = {state: i for i, state in enumerate(self.states)}
-        self.flows = self.expansion.flows(model.flows)
+        zeros = {self.states[i]: sympy.S.Zero for i in empty}
+        self.flows = [_without(flow, zeros) if zeros else flow for flow in self.expansion.flows(model.flows)]
         self.changes = [{self.position[place]: count for place, count in flow.changes.items()} for flow in self.flows]
-        self.initial = [self.expansion.scalar(value) for c in model.compartments for value in c.initial]
+        initial = (self.expansion.scalar(value) for c in model.compartments for value in c.initial)
+        self.initial = [zeros.get(state, value) for state, value in zip(self.states, initial, strict=True)]
         self._slopes: dict[tuple[int, int], Expr] = {}
         self.intervals = {
             symbol(name): _admissible(p, v)
@@ -86,7 +90,17 @@ class System:
         return all(part.free_symbols.isdisjoint(self.position) for part in parts)
 
 
-def write_out(model: Model) -> System | None:
+def _without(flow: Flow, zeros: Mapping[Expr, Expr]) -> Flow:
+    """A flow where some compartments are empty for good. A share of an empty total is zero."""
+    if flow.changes.keys() & zeros.keys():
+        return replace(flow, sources=(), targets=(), rate=sympy.S.Zero)
+    divisions = (node for node in nodes(flow.rate) if node.is_Pow and is_negated(node.exp))
+    infinite = {node: sympy.Dummy() for node in divisions if node.base.xreplace(zeros) == 0}
+    rate = flow.rate.xreplace({**infinite, **zeros})
+    return replace(flow, rate=rate.xreplace(dict.fromkeys(infinite.values(), sympy.zoo)))
+
+
+def write_out(model: Model, empty: Sequence[int] = ()) -> System | None:
     if len(model.state_names) > MOST_COMPARTMENTS:
         return None
     measures: dict[Basic, tuple[float, int]] = {}
@@ -97,7 +111,7 @@ def write_out(model: Model) -> System | None:
     if _has_tower(model):
         return None
     parts = sum(members * size for members, size, _ in rates) + 10 * sum(p.size for p in model.parameters)
-    return System(model) if parts <= _MOST_PARTS and max(depth for *_, depth in rates) <= _DEEPEST else None
+    return System(model, empty) if parts <= _MOST_PARTS and max(depth for *_, depth in rates) <= _DEEPEST else None
 
 
 def _has_tower(model: Model) -> bool:

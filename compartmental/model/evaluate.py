@@ -40,10 +40,11 @@ _ON_COMPLEX: dict[str, Any] = {
     "abs": lambda x: np.where(x < 0, -x, x),
     "min": lambda x, y: np.where(y < x, y, x),
     "max": lambda x, y: np.where(y > x, y, x),
-    "floor": lambda x: np.floor(x.real),
-    "ceil": lambda x: np.ceil(x.real),
-    "mod": lambda x, y: x - y * np.floor(x.real / y.real),
+    "floor": lambda x: _floor(x),
+    "ceil": lambda x: -_floor(-x),
+    "mod": lambda x, y: x - y * _floor(x / y),
 }
+_STEEP = 1e-25  # what a step becomes under a root of zero: still nothing, and far more than any slope would give
 
 
 class Evaluator:
@@ -120,7 +121,7 @@ def _apply(node: Basic, args: list[Array]) -> Array:
     if node.is_Pow:
         if node.exp is sympy.S.NegativeOne:
             return 1 / args[0]
-        return args[0] ** (int(node.exp) if node.exp.is_Integer else args[1])
+        return args[0] ** int(node.exp) if node.exp.is_Integer else _power(*args)
     if node.is_Relational:
         return _COMPARISONS[node.rel_op](*args)
     if isinstance(node, sympy.re):
@@ -132,6 +133,22 @@ def _apply(node: Basic, args: list[Array]) -> Array:
     function = BY_NODE[type(node)]
     apply = _ON_COMPLEX.get(function.name) or getattr(np, function.numpy)
     return apply(*args) if function.arity else functools.reduce(apply, args)
+
+
+def _floor(x: Array) -> Array:
+    whole = np.floor(x.real)
+    return whole - (x < whole)
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    """At zero, a complex step would give a slope that depends on its own size. The true one is 0 or infinite."""
+    power = base**exponent
+    if not np.iscomplexobj(power):
+        return power
+    order, steep = exponent.real, 1j * _STEEP * np.sign(base.imag)
+    flat = (order > 1) & (np.abs(base.imag) < _STEEP / 100)
+    at_zero = np.where(flat, 0, np.where(order == 1, base, steep))
+    return np.where((base.real == 0) & (order > 0), at_zero, power)
 
 
 def _contract(factors: list[Array], summed: int) -> Array:

@@ -11,16 +11,22 @@ from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.expressions import Element
 from compartmental.model.model import Model
 from compartmental.model.records import Domain, Family, Input
+from compartmental.model.shares import with_safe_shares
 
 STEP = 1e-60  # of the complex step: it has no cancellation, so it can be far below any state
+_STEEPEST = 1e25  # a slope beyond this is that of a root at zero
 _BATCH_NUMBERS = 2_000_000
 
 
 class NumericModel:
-    """States are (n,) or (n, batch), and parameters (k,) or (k, batch). Flows count one for each member of a family."""
+    """States are (n,) or (n, batch), and parameters (k,) or (k, batch). Flows count one for each member of a family.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    The compartments at the positions `empty` are held at zero, and the flows that would change them are off.
+    """
+
+    def __init__(self, model: Model, empty: Sequence[int] = ()) -> None:
+        self.model, self.empty = model, list(empty)
+        self._evaluated = with_safe_shares(model) if empty else model
         self.size = sum(compartment.size for compartment in model.compartments)
         self._axes = {name: family.axes for name, family in model.families.items()}
         self._slices = _slices(model.compartments) | _slices(model.parameters)
@@ -51,7 +57,13 @@ class NumericModel:
             start += members
         unique, inverse = np.unique(np.concatenate(keys), return_inverse=True)
         net = np.bincount(inverse, np.concatenate(counts), len(unique))
-        return unique[net != 0] // stride, unique[net != 0] % stride, net[net != 0]
+        rows, flows = np.divmod(unique, stride)
+        kept = (net != 0) & ~np.isin(flows, flows[(net != 0) & np.isin(rows, self.empty)])
+        return rows[kept], flows[kept], net[kept]
+
+    def flows_of(self, entries: Array) -> Array:
+        """By flow, whether it has one of these entries of the stoichiometry."""
+        return np.bincount(self.stoichiometry[1][entries], minlength=self.flow_count) > 0
 
     def positions(self, place: Expr, domain: Domain) -> Array:
         """For each member of the domain, where a place stands in the state or in the parameters."""
@@ -73,7 +85,7 @@ class NumericModel:
                 arrays[family.name] = vector[self._slices[family.name]].reshape(*family.shape, -1)
         evaluator = Evaluator(self._axes, arrays, t)
         with np.errstate(all="ignore"):
-            for name, let in self.model.definitions.items():
+            for name, let in self._evaluated.definitions.items():
                 if name in lets:
                     arrays[name] = evaluator.over(let.expression, let.variables)
         return evaluator
@@ -85,12 +97,17 @@ class NumericModel:
             return _stack([evaluator.value(expression).reshape(1, -1) for expression in expressions], y, p)
 
     def initial_state(self, p: Array) -> Array:
-        return self.evaluate([value for c in self.model.compartments for value in c.initial], 0.0, None, p)
+        state = self.evaluate([value for c in self.model.compartments for value in c.initial], 0.0, None, p)
+        state[self.empty] = 0
+        return state
 
     def rates(self, t: Any, y: Array, p: Array) -> Array:
+        if self.empty:
+            y = y.copy()
+            y[self.empty] = 0
         evaluator = self.evaluator(t, y, p, self._rate_lets)
         with np.errstate(all="ignore"):
-            return _stack([evaluator.at_members(flow.rate, flow.domain) for flow in self.model.flows], y, p)
+            return _stack([evaluator.at_members(flow.rate, flow.domain) for flow in self._evaluated.flows], y, p)
 
     def net_change(self, rates: Array, counts: Array | None = None) -> Array:
         """The stoichiometry times the rates. `counts` stands in for the stoichiometry's own, to pick out some flows."""
@@ -115,18 +132,26 @@ class NumericModel:
     def derivatives(self, function: Callable[[Array], Array], x: Array, columns: Array | None = None) -> Array:
         """The derivatives of a batched function by the entries `columns` of x, exact to rounding."""
         columns = np.arange(len(x)) if columns is None else columns
+        if not len(columns):
+            return function(x[:, None])[:, :0]
         blocks = []
         for part in self.batches(columns, len(x)):
             points = np.repeat(x[:, None].astype(complex), len(part), axis=1)
             points[part, np.arange(len(part))] += STEP * 1j
-            values = function(points)
-            blocks.append(np.where(np.isfinite(values), values.imag / STEP, np.nan))
+            blocks.append(slopes_of(function(points)))
         return np.concatenate(blocks, axis=1)
 
     def batches(self, columns: Array, height: int = 0) -> list[Array]:
         """Columns in groups small enough that the rates of one group take little memory."""
         width = max(1, _BATCH_NUMBERS // max(self.flow_count, self.size, height))
         return [columns[i : i + width] for i in range(0, max(len(columns), 1), width)]
+
+
+def slopes_of(values: Array) -> Array:
+    """The derivatives that a complex step has left in these values, with NaN where there is none."""
+    with np.errstate(all="ignore"):
+        slopes = values.imag / STEP
+    return np.where(np.isfinite(values) & (np.abs(slopes) < _STEEPEST), slopes, np.nan)
 
 
 def _slices(families: Sequence[Family]) -> dict[str, slice]:

@@ -1,7 +1,7 @@
 """Expressions in `.cmp` syntax, in the order that an author would write them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -10,7 +10,7 @@ import sympy
 from sympy import Basic, Expr
 from sympy.core.function import AppliedUndef
 
-from compartmental.model.expressions import TIME, Cumulative, Element, Label, LoopVariable, Total, nodes
+from compartmental.model.expressions import TIME, Cumulative, Element, Label, LoopVariable, Total, apart, nodes
 from compartmental.model.functions import BY_NODE
 from compartmental.model.records import Domain, Flow, Term
 
@@ -29,11 +29,11 @@ def formula(expression: Basic, order: Order | None = None) -> str:
     return _Printer(order or {}).text(sympy.S(expression) if isinstance(expression, int) else expression)
 
 
-def name_text(name: str) -> str:
+def name_text(name: str, declared: Container[str] = ()) -> str:
     """A declared name, or an element's, as a spec must spell it."""
+    family, bracket, labels = name.removesuffix("*").partition("[")
     if name.endswith("*"):
-        return re.sub(r"(\[.*)?\*$", r"_star\1", name)  # S* would read as a product
-    family, bracket, labels = name.partition("[")
+        return apart(f"{family}_star", declared) + bracket + labels  # S* would read as a product
     family = f"`{family}`" if family in RESERVED else family
     return f"{family}[{','.join(map(label_text, labels[:-1].split(',')))}]" if bracket else family
 
@@ -197,7 +197,7 @@ class _Printer:
         if isinstance(node, Label):
             return quoted(node.name) if node.name.isdigit() else label_text(node.name)
         if node.is_Symbol:
-            return "t" if node == TIME else name_text(node.name)
+            return "t" if node == TIME else name_text(node.name, self.order)
         if isinstance(node, Element):
             return f"{name_text(node.name)}[{self._join(', ', node.subscripts)}]"
         if isinstance(node, Total):

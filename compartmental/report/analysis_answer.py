@@ -1,11 +1,15 @@
 """The opening of the report: R0, what happens, and where it settles. It says only what was shown."""
 
+from collections.abc import Iterator
+
 from compartmental.analysis.naming import size
 from compartmental.analysis.proofs.samples import Samples
 from compartmental.analysis.proofs.verdict import Verdict
+from compartmental.analysis.provisos import sentences
 from compartmental.analysis.result import Analysis
+from compartmental.analysis.stability import Equilibrium
 from compartmental.model.expressions import symbol
-from compartmental.model.prose import listed, math, rounded
+from compartmental.model.prose import Text, inlines, listed, math, rounded
 from compartmental.report import common
 from compartmental.report.document import Block, Equations, Finding, Paragraph
 
@@ -28,17 +32,7 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
             if w.code != "no-disease-free-state"
         ),
     ]
-    if analysis.study.problem.assumed:
-        ties = listed(math(symbol(name), "=", value) for name, value in analysis.study.problem.assumed.items())
-        blocks.append(
-            Paragraph(
-                [
-                    "There is a disease-free state only because ",
-                    *ties,
-                    " at the given values. All formulas assume that.",
-                ]
-            )
-        )
+    blocks += map(Paragraph, _built_in(analysis))
     if analysis.study.given.values.missing:
         return [
             *blocks,
@@ -48,13 +42,28 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         ]
     if analysis.period:
         return [*blocks, Paragraph(_seasonal(analysis))]
-    return [
-        *blocks,
-        Paragraph(
-            " ".join(filter(None, [_proviso(analysis), _invasion(analysis), _at_start(analysis), _ending(analysis)]))
-        ),
-        *_states(analysis),
-    ]
+    said = filter(None, [_frozen(analysis), _invasion(analysis), _at_start(analysis), _ending(analysis)])
+    text = [part for sentence in said for part in (" ", *inlines(sentence))]
+    return [*blocks, Paragraph(text[1:]), *_states(analysis)]
+
+
+def _built_in(analysis: Analysis) -> Iterator[Text]:
+    problem, r0 = analysis.study.problem, analysis.study.problem.names.r0
+    if r0.name != "R0":
+        yield [
+            "The spec has an R0 of its own. In sentences R0 is the reproduction number, which formulas call ",
+            math(r0),
+            ".",
+        ]
+    if problem.assumed:
+        ties = listed(math(symbol(name), "=", value) for name, value in problem.assumed.items())
+        yield ["There is a disease-free state only because ", *ties, " at the given values. All formulas assume that."]
+    if empty := problem.structure.empty:
+        yield [
+            "Nobody is in ",
+            *listed(problem.symbols(empty)),
+            " at the start, and nobody can enter. The analysis leaves them out.",
+        ]
 
 
 def _sentence(clause: str) -> str:
@@ -62,7 +71,7 @@ def _sentence(clause: str) -> str:
 
 
 def _r0(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
-    r0, name = analysis.r0, analysis.study.problem.names.reserve("R0")
+    r0, name = analysis.r0, analysis.study.problem.names.r0
     if analysis.disease_free is None and r0.value is None:
         opening = (
             "No disease-free state was found"
@@ -96,12 +105,10 @@ def _seasonal(analysis: Analysis) -> str:
     )
 
 
-def _proviso(analysis: Analysis) -> str:
-    return (
-        "What follows holds only while nothing changes."
-        if analysis.model.events or analysis.model.depends_on_time
-        else ""
-    )
+def _frozen(analysis: Analysis) -> str:
+    if analysis.model.depends_on_time:
+        return f"What follows is for time frozen at t = {float(analysis.at):g}. The model itself may behave otherwise."
+    return "What follows holds only until an event changes something." if analysis.model.events else ""
 
 
 def _invasion(analysis: Analysis) -> str:
@@ -110,6 +117,8 @@ def _invasion(analysis: Analysis) -> str:
         return ""
     if analysis.study.given.unstable_without_infection:
         return "R0 does not tell what happens here: solutions leave the disease-free state whatever the infection does."
+    if not analysis.study.given.is_at_rest:
+        return "R0 describes the stated state only, and solutions move away from it."
     if r0 > 1:
         return "R0 > 1: a small infection grows" + (
             f", and at first doubles every {control.doubling_time:.3g} {unit}." if control.doubling_time else "."
@@ -133,7 +142,16 @@ def _applies(analysis: Analysis, verdict: Verdict) -> bool:
     return verdict.is_proved and not Samples(analysis.study).outside(analysis.study.given.values)
 
 
-def _ending(analysis: Analysis) -> str:
+def _proved(conclusion: str, verdict: Verdict) -> Text:
+    is_frozen = any(proviso.kind in ("time", "events") for proviso in verdict.provisos)
+    opening = "For the frozen model it is proved that" if is_frozen else "It is proved that"
+    return [
+        f"{opening} {conclusion}.",
+        *sentences(own for own in verdict.provisos if own.kind not in ("time", "events")),
+    ]
+
+
+def _ending(analysis: Analysis) -> Text:
     endemic, free, r0 = analysis.endemic, analysis.disease_free, analysis.r0.value
     if endemic is None:
         return ""
@@ -146,24 +164,23 @@ def _ending(analysis: Analysis) -> str:
             f"which is {100 * size.attack_rate:.3g}% of those susceptible at the start."
         )
     if not count:
-        everywhere = free and r0 is not None and r0 < 1 and _applies(analysis, free.global_)
-        return (
-            "It is proved that every solution tends to the disease-free state."
-            if everywhere
-            else ("There is no endemic state." if endemic.complete else "No endemic state was found.") + caveat
-        )
+        if free and r0 is not None and r0 < 1 and _applies(analysis, free.global_):
+            return _proved("every solution tends to the disease-free state", free.global_)
+        return ("There is no endemic state." if endemic.complete else "No endemic state was found.") + caveat
     if r0 is not None and r0 > 1 and count == 1 and _applies(analysis, endemic.global_):
-        return "It is proved that every solution with infection settles at the endemic state."
+        return _proved("every solution with infection settles at the endemic state", endemic.global_)
     if free and free.stable and stable:
         return "But a stable endemic state exists too, so a large infection can persist." + caveat
     if count == 1:
-        return (
-            "There is one endemic state, and "
-            f"{'nearby solutions settle there' if stable else 'it is not stable'}.{caveat}"
-        )
+        outcome = {True: "nearby solutions settle there", False: "it is not stable", None: "its stability is undecided"}
+        return f"There is one endemic state, and {outcome[endemic.points[0].stable]}.{caveat}"
     return (
         f"There are {count} endemic states, of which {stable or 'none'} {'are' if stable > 1 else 'is'} stable.{caveat}"
     )
+
+
+def _stability(point: Equilibrium) -> str:
+    return _STABILITY[point.stable] if point.inertia else "no Jacobian"
 
 
 def _states(analysis: Analysis) -> list[Block]:
@@ -171,9 +188,7 @@ def _states(analysis: Analysis) -> list[Block]:
         analysis.disease_free and analysis.disease_free.point,
         analysis.endemic.points if analysis.endemic else [],
     )
-    columns = {f"disease-free ({_STABILITY[free.stable]})": free.value} if free else {}
-    columns |= {
-        f"endemic{f' {k}' * (len(points) > 1)} ({_STABILITY[p.stable]})": p.value for k, p in enumerate(points[:4], 1)
-    }
+    columns = {f"disease-free ({_stability(free)})": free.value} if free else {}
+    columns |= {f"endemic{f' {k}' * (len(points) > 1)} ({_stability(p)})": p.value for k, p in enumerate(points[:4], 1)}
     columns |= {"at the end": analysis.final_size.state} if analysis.final_size else {}
     return common.states(columns, analysis.study.problem.model) if columns else []

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from compartmental.analysis.characteristic import Factor, coefficient_names
+from compartmental.analysis.characteristic import Factor, coefficient_name
 from compartmental.analysis.endemic import Form
 from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
 from compartmental.analysis.result import Analysis
@@ -18,10 +18,11 @@ from compartmental.report import common, indexed
 from compartmental.report.document import Block, Equations, Paragraph, Section
 
 _HOLDS = {True: "holds", False: "fails", None: None}
+_SPECIAL = "its formula does not hold at these values"
 _STABILITY = {
     True: "stable",
     False: "unstable",
-    None: "marginal: an eigenvalue lies on the imaginary axis, or the Jacobian is undefined",
+    None: "marginal: an eigenvalue lies on the imaginary axis",
 }
 
 
@@ -30,7 +31,7 @@ def disease_free(analysis: Analysis, state: DiseaseFree, definitions: common.Def
     blocks: list[Block] = [Paragraph("It is as stated in the spec.")] if model.disease_free else []
     if state.expression is None:
         blocks += [
-            Paragraph(f"It was found numerically, because {study.states.candidates[1]}."),
+            Paragraph(f"It was found numerically, because {study.states.candidates[1] or _SPECIAL}."),
             *common.states({"value": state.value or {}}, model),
         ]
     else:
@@ -59,7 +60,7 @@ def endemic(analysis: Analysis, states: EndemicStates, definitions: common.Defin
     study, model, forms = analysis.study, analysis.study.problem.model, states.forms
     blocks: list[Block] = []
     if forms is None:
-        blocks.append(Paragraph(f"No formula is given, because {study.endemic.forms[1]}."))
+        blocks.append(Paragraph(f"No formula is given, because {states.no_forms}."))
     elif not forms:
         solution = study.endemic.full[0]
         blocks.append(
@@ -120,11 +121,8 @@ def _form(analysis: Analysis, form: Form, definitions: common.Definitions) -> li
     if form.unknown is None:
         return [*common.equations(indexed.by_family(model, form.state, "*")), *definitions.where(*form.state.values())]
     stars = {symbol(name): starred(symbol(name)) for name in model.state_names}
-    unknown, names = form.unknown.xreplace(stars), [symbol(f"c{k}") for k in range(len(form.coefficients))]
-    names = [
-        analysis.study.problem.names.reserve(analysis.study.problem.names.unused("c", "b", "e") + name.name[1:])
-        for name in names
-    ]
+    unknown, series = form.unknown.xreplace(stars), analysis.study.problem.names.series
+    names = [series(("c", "b", "e", "g"), k, first=0) for k in range(len(form.coefficients))]
     meaning: list[Inline] = (
         [math(unknown)] if form.meaning is None else [math(unknown, "=", form.meaning.xreplace(stars))]
     )
@@ -176,17 +174,13 @@ def _hurwitz(
         ]
         blocks += common.table(["linear factor", *_headings(len(valued), "constant > 0")], rows, common.MOST_ROWS)
         for k, factor in ((k, factor) for k, factor in enumerate(shown) if k not in linear):
-            degree = sum(
-                condition.expression.is_Symbol and condition.expression.name[0] == "a"
-                for condition in factor.conditions
-            )
+            own_names = [coefficient_name(names, i + 1) for i in range(factor.degree)]
             coefficients = [
-                math(name, "=", value)
-                for name, value in zip(coefficient_names(degree), factor.coefficients or (), strict=False)
+                math(name, "=", value) for name, value in zip(own_names, factor.coefficients or (), strict=False)
             ]
             blocks += [
                 Paragraph(["From ", *common.named(factor.compartments, model), ":"]),
-                Equations([math(*_polynomial(z, [sympy.S.One, *coefficient_names(degree)])), *coefficients]),
+                Equations([math(*_polynomial(z, [sympy.S.One, *own_names])), *coefficients]),
             ]
             rows = [
                 [math(c.expression, ">", 0.0), *(cell for own in valued for cell in _cells(own[k], j))]
@@ -216,7 +210,9 @@ def _cells(factor: Factor, position: int) -> list[Any]:
 
 
 def _outcome(point: Equilibrium, subject: str) -> Paragraph:
-    leading = point.eigenvalues[0] if len(point.eigenvalues) and point.inertia else None
+    if point.inertia is None:
+        return Paragraph(f"At the given values {subject} has no Jacobian, so its stability is undecided.")
+    leading = point.eigenvalues[0] if len(point.eigenvalues) else None
     value: list[Inline] = (
         []
         if leading is None or point.stable is None

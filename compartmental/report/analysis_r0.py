@@ -34,7 +34,8 @@ def infection(analysis: Analysis) -> list[Block]:
             [*text, " These flows are new infections" + ", as marked" * marked + ":"] if structure.new.any() else text
         )
     ]
-    for picked, opening in ((structure.new, ""), (structure.production, "These are production, and belong in V:")):
+    production = f"These are production, and belong in {problem.names.matrix('V')}:"
+    for picked, opening in ((structure.new, ""), (structure.production, production)):
         flows = [model.flows[k] for k in np.unique(problem.numeric.flow_family[picked])]
         blocks += [*[Paragraph(opening)] * bool(opening), *flow_table(model, flows)] if flows else []
     return blocks
@@ -42,16 +43,16 @@ def infection(analysis: Analysis) -> list[Block]:
 
 def next_generation(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     study, r0 = analysis.study, analysis.study.r0
-    made, model, name = r0.matrices, study.problem.model, study.problem.names.reserve("R0")
-    F, V, K = (symbol(letter) for letter in "FVK")
+    made, model, name = r0.matrices, study.problem.model, study.problem.names.r0
+    F, V, K = (symbol(study.problem.names.matrix(letter)) for letter in "FVK")
     blocks: list[Block] = [
         Paragraph(
             [
-                "At the disease-free state, F holds the derivatives of the new infections by ",
+                f"At the disease-free state, {F} holds the derivatives of the new infections by ",
                 *common.named(analysis.infected, model),
                 (
-                    ", and V those of all other changes, with the sign reversed. R0 "
-                    "is the spectral radius of the next-generation matrix K = F V⁻¹."
+                    f", and {V} those of all other changes, with the sign reversed. R0 "
+                    f"is the spectral radius of the next-generation matrix {K} = {F} {V}⁻¹."
                 ),
             ]
         )
@@ -66,12 +67,16 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
         if len(receiving) < len(made.F):
             blocks.append(
                 Paragraph(
-                    ["Only ", *common.named(receiving, model), " can receive new infections, so K is cut down to that."]
+                    [
+                        "Only ",
+                        *common.named(receiving, model),
+                        f" can receive new infections, so {K} is cut down to that.",
+                    ]
                 )
             )
         general = indexed.general_entry(model, receiving, made.K)
         if general is not None:
-            blocks.append(Equations([math(symbol("K[i,j]"), "=", general)]))
+            blocks.append(Equations([math(symbol(f"{K}[i,j]"), "=", general)]))
         elif 1 < len(receiving) <= 6:
             blocks += common.equations(common.matrix(K, made.K, receiving))
         shown = (
@@ -83,7 +88,8 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
         )
         blocks += definitions.where(*shown)
     if r0.formula is None:
-        return [*blocks, Paragraph(f"R0 is given without a formula, because {r0.reason}."), *_numbers(analysis)]
+        opening = "There is no R0" if r0.value is None else "R0 is given without a formula"
+        return [*blocks, Paragraph(f"{opening}, because {r0.reason}."), *_numbers(analysis)]
     blocks += [Equations([math(name, "=", r0.formula)]), *definitions.where(r0.formula)]
     if 1 < len(r0.routes) <= common.MOST_ROWS:
         values = [
@@ -124,15 +130,16 @@ def planning(analysis: Analysis) -> list[Block]:
         items.append(
             f"Herd immunity: R0 falls to 1 if a share 1 − 1/R0 = {share}"
             if abs(control.herd_immunity - 1 + 1 / (analysis.study.r0.value or 1)) < 1e-9
-            else f"Herd immunity: R0 falls to 1 if {share} That is more than 1 − 1/R0, because infection "
-            "that takes nobody from those groups, as at birth, goes on."
+            else f"Herd immunity: R0 falls to 1 if {share} That differs from 1 − 1/R0, because R0 is not "
+            "proportional to the susceptibles."
         )
-    elif control.herd_immunity is None and control.growth_rate is not None:
-        items.append(
-            "There is no herd-immunity threshold: infection that takes nobody from a susceptible group persists alone."
-        )
+    elif control.reason:
+        items.append(f"There is no herd-immunity threshold to give, because {control.reason}.")
     if control.growth_rate is not None:
-        items.append(["The initial growth rate is ", math(control.growth_rate), ", the leading eigenvalue of F − V."])
+        F, V = map(analysis.study.problem.names.matrix, "FV")
+        items.append(
+            ["The initial growth rate is ", math(control.growth_rate), f", the leading eigenvalue of {F} − {V}."]
+        )
     for own, number in list(control.type_numbers.items())[: common.MOST_ROWS] if len(control.type_numbers) > 1 else ():
         if number is not None:
             enough = (
@@ -163,5 +170,9 @@ def _numbers(analysis: Analysis) -> list[Block]:
     if numbers.K is None or not 0 < len(rows) <= 6:
         return []
     return common.equations(
-        common.matrix(symbol("K"), numbers.K[np.ix_(rows, rows)].tolist(), [analysis.infected[i] for i in rows])
+        common.matrix(
+            symbol(study.problem.names.matrix("K")),
+            numbers.K[np.ix_(rows, rows)].tolist(),
+            [analysis.infected[i] for i in rows],
+        )
     )

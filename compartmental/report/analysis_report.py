@@ -3,6 +3,7 @@
 import itertools
 
 from compartmental.analysis.branches import Bifurcation
+from compartmental.analysis.provisos import sentences
 from compartmental.analysis.result import Analysis
 from compartmental.model.prose import Text
 from compartmental.report import analysis_equilibria as equilibria
@@ -82,7 +83,9 @@ def bifurcation_report(result: Bifurcation) -> Document:
     )
     branches = [
         *common.table(["branch", "from", "to", "stability", "infected from", "to"], rows),
-        Paragraph(f"{how} Two changes within one step of the parameter can hide each other."),
+        Paragraph(
+            [f"{how} Two changes within one step of the parameter can hide each other.", *sentences(result.provisos)]
+        ),
     ]
     return Document(
         f"Equilibria of {result.model.name} over {result.parameter}",

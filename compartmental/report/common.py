@@ -52,9 +52,8 @@ def states(columns: Mapping[str, Mapping[str, float]], model: Model, *, by_eleme
     for c in model.compartments:
         groups = {own: [own] for own in c.elements} if c.size <= 3 or by_element else {c.name: list(c.elements)}
         for label, elements in groups.items():
-            values = [
-                sum(state[own] for own in elements) if elements[0] in state else None for state in columns.values()
-            ]
+            known = ([state[own] for own in elements if own in state] for state in columns.values())
+            values = [sum(parts) if parts else None for parts in known]
             rows += [[[name(label), ", total" * (len(elements) > 1)], *values]] * any(
                 value is not None for value in values
             )
@@ -65,7 +64,7 @@ class Definitions:
     """Shows each name the first time that a formula needs it."""
 
     def __init__(self, names: Names) -> None:
-        self._names, self._shown = names, {names.reserve("R0")}
+        self._names, self._shown = names, {names.r0}
 
     def where(self, *formulas: Basic | None) -> list[Block]:
         used = self._names.used_by(formula for formula in formulas if formula is not None)

@@ -12,7 +12,10 @@ from compartmental.model.prose import Math, math
 def by_family(model: Model, formulas: Mapping[str, Expr], mark: str = "") -> list[Math]:
     """`mark` follows each name."""
     lines = []
-    for compartment in (c for c in model.compartments if c.elements[0] in formulas):
+    for compartment in model.compartments:
+        if not all(own in formulas for own in compartment.elements):
+            lines += [math(symbol(own + mark), "=", formulas[own]) for own in compartment.elements if own in formulas]
+            continue
         values = [formulas[own] for own in compartment.elements]
         labels = compartment.axes[0].labels if len(compartment.axes) == 1 else ()
         general = _relabelled(values[0], {labels[0]: compartment.axes[0].name}) if labels else values[0]

@@ -31,7 +31,7 @@ def load_module(model: Model) -> Any:
 class Run:
     """Fills `states` and `parameters` at the output times. It can be used again from another state."""
 
-    def __init__(self, model: Model, method: str, rtol: float, atol: float, step: float | None = None) -> None:
+    def __init__(self, model: Model, method: str, rtol: float, atol: float | Array, step: float | None = None) -> None:
         self.model, self.method, self.rtol, self.atol, self.step = model, method, max(rtol, 3e-14), atol, step
         self.code = load_module(model)
         self._watching = any(event.condition is not None for event in model.events)
@@ -120,7 +120,10 @@ class Run:
 
         if self.method == "rk4" or stop - self.t < 1e3 * _margin(stop):
             return solvers.RungeKutta4(rhs, self.t, self.y[order], stop, self.step or 2 * stop), unsort
-        method, options = solvers.METHODS[self.method], dict[str, Any](rtol=self.rtol, atol=self.atol)
+        method, options = (
+            solvers.METHODS[self.method],
+            dict[str, Any](rtol=self.rtol, atol=np.broadcast_to(self.atol, len(self.y))[order]),
+        )
         if self._band is not None:
             options |= {"lband": self._band[1], "uband": self._band[1]}
         elif len(self.y) > solvers.DENSE_UP_TO and method in ("LSODA", "BDF", "Radau"):

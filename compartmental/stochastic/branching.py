@@ -12,6 +12,8 @@ from compartmental.algebra import polynomials
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.eliminate import Branch, Reduction
 from compartmental.algebra.ratio import Ratio
+from compartmental.analysis.reproduction import generation
+from compartmental.analysis.smoothness import is_on_edge
 from compartmental.diagnostics import ComputationError
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel
@@ -92,6 +94,8 @@ def outbreak(process: Process) -> Outbreak:
         and not any(any(not any(powers) for powers in own) for own in process.polynomials[0] or ())
     ):
         return Outbreak(None, reason="the model has no infection, and is no branching process")
+    if reason := _no_branching(process):
+        return Outbreak(None, reason=reason)
     names = [numeric.model.state_names[i] for i in types]
     short = process.problem.attempt(lambda: _formulas(process), 0.2)[0]
     whole = short and {name: process.problem.names.written_out(value) for name, value in short.items()}
@@ -121,6 +125,24 @@ def outbreak(process: Process) -> Outbreak:
         short = whole = None
     start = 1 - ((1 - chances) ** numeric.initial_state(numeric.parameters)[types]).prod()
     return Outbreak(dict(zip(names, chances.tolist(), strict=True)), whole, float(start), "", short)
+
+
+def _no_branching(process: Process) -> str:
+    """The first cases act alone only if the rates are linear in them to first order."""
+    study, problem = process.study, process.problem
+    y, state = study.given.found.vector, study.given.found.formula
+    if not problem.structure.infected:
+        return ""
+    if y is None or study.given.values.missing:
+        is_smooth = state is None or problem.attempt(lambda: is_on_edge(problem, state or ()), 0.1)[0] is False
+        return "" if is_smooth else "a rate may have no derivative at the disease-free state"
+    numbers = generation(problem, y, problem.given.vector)
+    if not numbers.is_linearised:
+        return numbers.reason
+    one_each = np.where(np.isin(np.arange(len(y)), problem.structure.infected), 1.0, y)
+    if not numbers.F.any() and problem.numeric.rates(0.0, one_each, problem.given.vector)[problem.structure.new].any():
+        return "new infections are of higher order in the infected, so the first cases do not act alone"
+    return ""
 
 
 def _formulas(process: Process) -> dict[str, Expr]:

@@ -9,6 +9,7 @@ from sympy import Expr
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.in_time import matrices_along
 from compartmental.analysis.next_generation import numerical_radius
+from compartmental.analysis.smoothness import is_on_edge
 from compartmental.analysis.study import Study
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.model import Model
@@ -31,7 +32,7 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
     if not study.problem.structure.new.any() or study.problem.structure.imported.any():
         return radii
     candidates = study.states.candidates[0]
-    if candidates is not None and len(candidates) <= 1:
+    if candidates is not None and len(candidates) <= 1 and _formulas_hold(study):
         for part in np.array_split(
             np.flatnonzero(usable), 1 + count * (study.problem.numeric.size**2 + 64) // 4_000_000
         ):
@@ -44,6 +45,14 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
         r0 = study.at({name: Fraction(own[run]) for name, own in values.items()}).r0
         radii[run] = np.nan if r0 is None else r0
     return radii
+
+
+def _formulas_hold(study: Study) -> bool:
+    """Not where a rate may break at the disease-free state, nor where the formula for that state was set aside."""
+    found = study.given.found
+    if found.formula is None:
+        return not found
+    return study.problem.attempt(lambda: is_on_edge(study.problem, found.formula or ()), 0.1)[0] is False
 
 
 def _at_once(study: Study, values: Mapping[str, Array]) -> Array:

@@ -10,6 +10,7 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.problem import Problem
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved
 from compartmental.analysis.proofs.well_posed import rate_of
+from compartmental.analysis.provisos import without_counters
 from compartmental.analysis.region import Bound, is_nonnegative
 from compartmental.model.derivative import derivative
 from compartmental.model.functions import Min
@@ -50,14 +51,8 @@ def boundedness(problem: Problem, capacities: Sequence[Bound]) -> Boundedness:
         else []
     )
     certificate = [{"total": Add(*bound.members), "limit": bound.limit} for bound in bounds]
-    return Boundedness(
-        proved(
-            ["Solutions are bounded" + ", counters aside" * bool(problem.structure.counters) + ".", *region],
-            steps,
-            bounds=certificate,
-        ),
-        bounds,
-    )
+    verdict = proved(["Solutions are bounded.", *region], steps, bounds=certificate)
+    return Boundedness(verdict.given(*without_counters(problem)), bounds)
 
 
 def _bound(

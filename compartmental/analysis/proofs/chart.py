@@ -144,7 +144,7 @@ def _by_balance(
         return ring(system.jacobian[i][j] - (system.rhs[i] / system.states[i] if own else 0)).at_zero(zeros)
 
     opening: list[Text] = [
-        "At an endemic state x′/x is zero for each occupied compartment x. Take it from "
+        "At an endemic state each occupied compartment has a relative growth rate of zero. Take that rate from "
         "the Jacobian's diagonal, and treat the compartments as free positive symbols."
     ]
     return {(i, j): entry(i, j) for i in equations.variables for j in equations.variables}, opening, {}

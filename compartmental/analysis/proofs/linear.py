@@ -10,6 +10,7 @@ from compartmental.algebra.graphs import blocks
 from compartmental.algebra.hurwitz import hurwitz_matrix, needed_orders
 from compartmental.algebra.matrices import Matrix
 from compartmental.algebra.polynomials import Poly
+from compartmental.analysis.characteristic import coefficient_name, determinant_name
 from compartmental.analysis.problem import Problem
 from compartmental.analysis.proofs.verdict import NoProof
 from compartmental.model.expressions import symbol
@@ -91,15 +92,28 @@ def _by_hurwitz(problem: Problem, block: Matrix, members: list[Inline], factors:
         longest = max(map(len, tested.values()))
         sentences += [
             f"a factor of degree {len(falling) - 1} needs ",
-            *listed(map(symbol, tested), most=20),
+            *listed((_shown(problem, name) for name in tested), most=20),
             f" to be positive, the longest of which has {longest:,} terms; ",
         ]
     return ["with denominators cleared, ", *sentences, "every term of each is positive."]
+
+
+def _shown(problem: Problem, key: str) -> Expr:
+    """A certificate's a2 or Delta2, under the name that the report gives it."""
+    if key.startswith("Delta"):
+        return determinant_name(problem.names, int(key.removeprefix("Delta")))
+    return coefficient_name(problem.names, int(key.removeprefix("a")))
 
 
 def _require_positive(problem: Problem, quantities: dict[str, Poly], members: list[Inline]) -> None:
     for name, poly in quantities.items():
         if problem.ring.sign(poly) != 1:
             raise NoProof(
-                ["the Routh–Hurwitz quantity ", math(symbol(name)), " for ", *members, " has terms of both signs"]
+                [
+                    "the Routh–Hurwitz quantity ",
+                    math(_shown(problem, name)),
+                    " for ",
+                    *members,
+                    " has terms of both signs",
+                ]
             )

@@ -107,7 +107,10 @@ def _ceilings(problem: Problem, state: list[Expr]) -> list[Bound]:
 
 
 def _proof(study: Study, statement: Text, gaps: list[Expr], bounds: list[Bound], why: list[Text]) -> Verdict:
-    problem, r0, Q = study.problem, study.problem.names.reserve("R0"), study.problem.names.reserve("Q")
+    problem, names, r0 = study.problem, study.problem.names, study.problem.names.r0
+    F, V, Q = names.matrix("F"), names.matrix("V"), names.reserve("Q", "W", "U")
+    x, w = names.reserve("x", "y", "X").name, names.reserve("w", "omega", "ell").name
+    f = names.reserve(names.unused("f", "g", "gap")).name
     region = (
         ["Every solution approaches the region ", *listed(bound.text for bound in bounds), ". There the"]
         if bounds
@@ -115,17 +118,18 @@ def _proof(study: Study, statement: Text, gaps: list[Expr], bounds: list[Bound],
     )
     steps: list[Text] = [
         *why,
-        [*region, " infected compartments x obey x′ = (F − V)x − f, where no entry of f is negative:"],
+        [*region, f" infected compartments {x} obey {x}′ = ({F} − {V}){x} − {f}, where no entry of {f} is negative:"],
     ]
     shown = {
-        x: problem.attempt(partial(_tidy, problem, gap), 0.01)[0]
-        for x, gap in zip(problem.symbols(problem.structure.infected), gaps, strict=True)
+        own: problem.attempt(partial(_tidy, problem, gap), 0.01)[0]
+        for own, gap in zip(problem.symbols(problem.structure.infected), gaps, strict=True)
     }
-    steps += [math(symbol(f"f_{x.name}"), "=", gap) for x, gap in shown.items() if gap is not None and gap != 0][:6]
+    steps += [math(symbol(f"{f}_{own.name}"), "=", gap) for own, gap in shown.items() if gap not in (None, 0)][:6]
+    vector = f"With the left Perron vector {w} of {V}⁻¹{F}, "
     certificate = {"region": [{"total": Add(*b.members), "limit": b.limit, "exact": b.exact} for b in bounds]}
     if found := problem.attempt(lambda: _function(study), 0.1)[0]:
         function, pressure = found
-        steps.append(["With the left Perron vector w of V⁻¹F, take Q = wᵀV⁻¹x: ", math(Q, "=", function), "."])
+        steps.append([f"{vector}take {Q} = {w}ᵀ{V}⁻¹{x}: ", math(Q, "=", function), "."])
         steps.append(
             [
                 "Then ",
@@ -135,9 +139,9 @@ def _proof(study: Study, statement: Text, gaps: list[Expr], bounds: list[Bound],
         )
     else:
         function = None
-        steps.append("With the left Perron vector w of V⁻¹F, Q = wᵀV⁻¹x has Q′ ≤ (R0 − 1)wᵀx.")
+        steps.append(f"{vector}{Q} = {w}ᵀ{V}⁻¹{x} has {Q}′ ≤ ({r0} − 1){w}ᵀ{x}.")
     steps.append(
-        "As F − V is stable and x′ ≤ (F − V)x, infection dies out. Without it the equations "
+        f"As {F} − {V} is stable and {x}′ ≤ ({F} − {V}){x}, infection dies out. Without it the equations "
         "are linear and stable, so every bounded solution tends to the disease-free state."
     )
     return proved(statement, steps, function=function, **certificate)
@@ -150,7 +154,7 @@ def _tidy(problem: Problem, gap: Expr) -> Expr | None:
 
 def _function(study: Study) -> tuple[Expr, Expr] | None:
     """Q and w·x. If u K = R0 u, then w = u F is a left Perron vector of V⁻¹F."""
-    problem, made, r0 = study.problem, study.r0.matrices, study.problem.names.reserve("R0")
+    problem, made, r0 = study.problem, study.r0.matrices, study.problem.names.r0
     if made is None or study.r0.formula is None or len(blocks([[e != 0 for e in row] for row in made.K])) != 1:
         return None
     ring, count = problem.ring, len(made.K)

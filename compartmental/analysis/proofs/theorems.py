@@ -13,9 +13,9 @@ from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.threshold import STATEMENTS, Assumptions
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted, undecided
 from compartmental.analysis.proofs.well_posed import WellPosed
+from compartmental.analysis.provisos import Proviso, with_totals, without_counters
 from compartmental.analysis.study import Snapshot, Study
-from compartmental.model.expressions import symbol
-from compartmental.model.prose import Text, inlines, listed, math, rounded
+from compartmental.model.prose import Text, inlines, math, rounded
 from compartmental.model.records import Claim
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class Theorems:
 
     @cached_property
     def boundedness(self) -> Verdict:
-        return self._decide("Solutions are bounded.", lambda: self._bounded.verdict)
+        return self._decide("Solutions are bounded.", lambda: self._bounded.verdict.resting_on(self.positivity))
 
     @cached_property
     def assumptions(self) -> dict[str, Verdict]:
@@ -55,29 +55,30 @@ class Theorems:
                 opening = (
                     f"Assumption {name} fails. " if verdict.status == "refuted" else f"assumption {name} is not shown: "
                 )
-                return replace(verdict, statement=statement, argument=[[opening, *inlines(verdict.argument[0])]])
+                return replace(verdict, conclusion=statement, argument=[[opening, *inlines(verdict.argument[0])]])
 
         def proof() -> Verdict:
             self._require_r0()
             self._assumptions.require_equilibrium()
-            return proved([statement, self._proviso], ["Each of A1 to A5 is proved."])
+            return proved(statement, ["Each of A1 to A5 is proved."]).resting_on(*self.assumptions.values())
 
         return self._decide(statement, proof)
 
     @cached_property
     def disease_free_local(self) -> Verdict:
         statement = "The disease-free state is locally asymptotically stable if R0 < 1, and unstable if R0 > 1."
+        F, V = map(self.problem.names.matrix, "FV")
 
         def proof() -> Verdict:
             self._require_threshold()
             steps = [
                 "The Jacobian is block triangular. The block of the uninfected compartments is stable, by A5.",
                 (
-                    "The other block is F − V, with F non-negative and V a non-singular M-matrix. Its Routh–Hurwitz "
-                    "conditions hold exactly when R0 < 1 (van den Driessche and Watmough 2002, Theorem 2)."
+                    f"The other block is {F} − {V}, with {F} non-negative and {V} a non-singular M-matrix. Its Routh–"
+                    "Hurwitz conditions hold exactly when R0 < 1 (van den Driessche and Watmough 2002, Theorem 2)."
                 ),
             ]
-            return proved([statement, self._proviso], steps)
+            return proved(statement, steps).given(*self._of_threshold)
 
         return self._decide(statement, proof, _wrong_side)
 
@@ -90,13 +91,9 @@ class Theorems:
             self._require_regular()
             if self._assumptions.is_conditional:
                 raise NoProof("the disease-free state does not exist for all parameter values")
-            totals = [statement, " Conserved totals are taken as fixed."] if self.problem.laws.weights else [statement]
-            within = (
-                [" This is for starts within ", *listed(b.text for b in self._well_posed.capacities), "."]
-                if self._well_posed.capacities
-                else []
-            )
-            return lyapunov.attracts_all(self.study, self._assumptions.state, self._bounded.bounds, [*totals, *within])
+            self._assumptions.require_totals()
+            found = lyapunov.attracts_all(self.study, self._assumptions.state, self._bounded.bounds, statement)
+            return found.given(*self._of_threshold).resting_on(self.boundedness, self.uniqueness)
 
         return self._decide(statement, proof, _persists_below)
 
@@ -108,7 +105,8 @@ class Theorems:
             self._require_r0()
             if not self.threshold.is_proved or self._assumptions.is_conditional:
                 raise NoProof("R0 is not shown to be defined, and a threshold, for all values")
-            return exists_uniquely(self.study, statement)
+            self._assumptions.require_totals()
+            return exists_uniquely(self.study, statement).given(*with_totals(self.problem))
 
         return self._decide(statement, proof, _wrong_count)
 
@@ -119,7 +117,11 @@ class Theorems:
     @cached_property
     def endemic_local(self) -> Verdict:
         statement = "Every endemic state is locally asymptotically stable."
-        return self._decide(statement, lambda: chart.locally_stable(self.study, statement), _unstable_endemic)
+
+        def proof() -> Verdict:
+            return chart.locally_stable(self.study, statement).given(*with_totals(self.problem))
+
+        return self._decide(statement, proof, _unstable_endemic)
 
     @cached_property
     def endemic_global(self) -> Verdict:
@@ -130,7 +132,8 @@ class Theorems:
             self._require(self.positivity, "solutions are not shown to stay non-negative")
             if self._well_posed.capacities:
                 raise NoProof("a Volterra function is not tried for a model in proportions")
-            return volterra.attracts_infected(self.study, statement)
+            found = volterra.attracts_infected(self.study, statement)
+            return found.resting_on(self.existence, self.positivity).given(*without_counters(self.problem))
 
         return self._decide(statement, proof, _misses_endemic)
 
@@ -138,8 +141,13 @@ class Theorems:
         verdict = self._decide(
             claims.statement_of(claim), lambda: claims.Check(self.study, claim, at).verdict(self.samples), share=3
         )
-        if verdict.is_proved and claim.subject != "endemic" and self.threshold.is_proved and self._proviso:
-            return replace(verdict, statement=[*inlines(verdict.statement), ", where the disease-free state exists"])
+        if verdict.is_proved and claim.subject != "endemic":
+            return verdict.given(*(self._try(self._assumptions.where_it_exists, 0.05)[0] or ()))
+        if verdict.status == "refuted" and any(proviso.kind == "time" for proviso in verdict.provisos):
+            # A claim about a model that changes with time need not be about one moment of it.
+            return undecided(
+                verdict.conclusion, f"the rates depend on time, and it fails with time frozen at {float(at):g}"
+            )
         return verdict
 
     @cached_property
@@ -148,8 +156,9 @@ class Theorems:
         return bounded.boundedness(self.problem, self._well_posed.capacities)
 
     @property
-    def _proviso(self) -> str:
-        return " This is for all values at which the disease-free state exists." * self._assumptions.is_conditional
+    def _of_threshold(self) -> list[Proviso]:
+        """The sign of a flow concerns the assumptions, and not what follows from them."""
+        return [proviso for proviso in self.threshold.provisos if proviso.kind != "signs"]
 
     def _require(self, verdict: Verdict, because: str) -> None:
         if not verdict.is_proved:
@@ -188,15 +197,14 @@ class Theorems:
         verdict, because = (None, "") if failure else self._try(proof, share)
         if verdict is None and fails and (failure := failure or self.samples.first(fails)):
             verdict = refuted(statement, failure[1], witness(failure[0], r0=failure[0].r0))
-        verdict = verdict or undecided(statement, because)
-        if not self.problem.assumed:
-            return verdict
-        ties = listed(math(symbol(name), "=", value) for name, value in self.problem.assumed.items())
-        return replace(verdict, statement=[*inlines(verdict.statement), " This assumes ", *ties, "."])
+        return (verdict or undecided(statement, because)).given(*self.study.provisos)
 
 
 def _side(sample: Snapshot) -> int:
-    return 0 if sample.r0 is None or abs(sample.r0 - 1) < _CLEAR else 1 if sample.r0 > 1 else -1
+    """Of the threshold. It is 0 where R0 is not that of an equilibrium with the sample's own totals."""
+    if sample.r0 is None or abs(sample.r0 - 1) < _CLEAR or not sample.is_at_rest or sample.has_own_totals:
+        return 0
+    return 1 if sample.r0 > 1 else -1
 
 
 def _at(sample: Snapshot, failure: str) -> str:
@@ -204,7 +212,7 @@ def _at(sample: Snapshot, failure: str) -> str:
 
 
 def _wrong_side(sample: Snapshot) -> Text | None:
-    state = sample.disease_free if _side(sample) and not sample.study.problem.model.disease_free else None
+    state = sample.disease_free if _side(sample) else None
     if state and state.is_certain and state.stable is (_side(sample) > 0):
         return _at(sample, f"It is {'stable' if state.stable else 'unstable'}")
     return None

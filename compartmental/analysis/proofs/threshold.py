@@ -1,6 +1,5 @@
 """The five assumptions under which R0 is a threshold (van den Driessche and Watmough 2002, Theorem 2)."""
 
-import itertools
 import random
 from functools import cached_property
 
@@ -9,20 +8,21 @@ from sympy import Expr
 
 from compartmental.algebra.balls import Balls, precision
 from compartmental.algebra.hurwitz import inertia
+from compartmental.algebra.identity import is_zero
 from compartmental.algebra.ratio import Ratio
-from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.disease_free import State
 from compartmental.analysis.next_generation import linearised
 from compartmental.analysis.problem import TOO_LARGE
 from compartmental.analysis.proofs.linear import prove_stable
 from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
-from compartmental.analysis.proofs.well_posed import SMOOTH, WellPosed
+from compartmental.analysis.proofs.well_posed import WellPosed
+from compartmental.analysis.provisos import Proviso, with_totals
 from compartmental.analysis.region import is_nonnegative
+from compartmental.analysis.smoothness import breakable, edges
 from compartmental.analysis.stability import point
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.derivative import derivative
-from compartmental.model.expressions import nodes
 from compartmental.model.printing import arrow_text
 from compartmental.model.prose import Code, Text, math
 
@@ -33,6 +33,9 @@ STATEMENTS = {
     "A4": "Without infection, nothing enters the infected compartments.",
     "A5": "Without new infections, the disease-free state is stable.",
 }
+_A1_OF_DERIVATIVES = (
+    "At the disease-free state, no infected compartment lowers the new infections, or the net inflow to another."
+)
 
 
 class Assumptions:
@@ -58,11 +61,17 @@ class Assumptions:
         """Whether the disease-free state may fail to exist for some admissible values."""
         return len(self.generic) < len(self.state)
 
+    def where_it_exists(self) -> list[Proviso]:
+        text = "This is for all values at which the disease-free state exists."
+        return [Proviso("disease_free", text)] if self.is_conditional else []
+
     def a1(self) -> Verdict:
         system, capacities = self.problem.system, self.well_posed.capacities
         doubtful = [k for k in self._flows if not is_nonnegative(self.problem, system.rates[k], capacities)]
         if not doubtful:
-            return proved(STATEMENTS["A1"], ["Each rate is a sum of non-negative terms."])
+            verdict = proved(STATEMENTS["A1"], ["Each rate is a sum of non-negative terms."])
+            is_plain = all(self.problem.ring.is_nonnegative(system.rates[k]) for k in self._flows)
+            return verdict if is_plain else verdict.given(*self.well_posed.within)
         # The theorem uses the signs near the disease-free state only, where they are those of F and V.
         F, V = (
             [[entry.xreplace(self.generic) for entry in row] for row in matrix] for matrix in linearised(self.problem)
@@ -71,10 +80,12 @@ class Assumptions:
             *(e for row in F for e in row),
             *(-e for i, row in enumerate(V) for j, e in enumerate(row) if i != j),
         ]
-        if all(map(self.problem.ring.is_nonnegative, entries)):
-            return proved(
-                STATEMENTS["A1"], ["This holds near the disease-free state, which is all that the theorem uses."]
-            )
+        if all(map(self.problem.ring.is_nonnegative, entries)) and not self._rough:
+            flow = Code(arrow_text(system.flows[doubtful[0]]))
+            opening = "A1 is shown for the derivatives only, which is all that the theorem uses: the flow "
+            weaker: Text = [opening, flow, " itself may be negative."]
+            verdict = proved(_A1_OF_DERIVATIVES, ["Each of these derivatives is a sum of non-negative terms."])
+            return verdict.given(Proviso("signs", weaker), *self.where_it_exists())
         return self._fails("A1", {k: system.rates[k] for k in doubtful}, {}, "is negative")
 
     def a2(self) -> Verdict:
@@ -86,7 +97,7 @@ class Assumptions:
             }
             if leaks := {k: rate for k, rate in leaks.items() if not self.problem.ring.is_nonnegative(rate)}:
                 return self._fails("A2", leaks, empty, "runs although its source is empty")
-        return proved(STATEMENTS["A2"], ["Each outflow vanishes with its source."])
+        return proved(STATEMENTS["A2"], ["No outflow is positive where its source is zero."])
 
     def a3(self) -> Verdict:
         return proved(STATEMENTS["A3"], ["F is built from gains of the infected compartments alone."])
@@ -99,6 +110,7 @@ class Assumptions:
         return proved(STATEMENTS["A4"], ["Each such rate vanishes when the infected compartments are zero."])
 
     def a5(self) -> Verdict:
+        self._require_smooth()
         if self.state and len(self.study.states.laws.weights) > len(self.problem.laws.weights):
             neutral = (
                 "The disease-free states form a continuum, so an eigenvalue is zero and none of "
@@ -111,35 +123,46 @@ class Assumptions:
             if failure := self.samples.first(self._unstable):
                 return refuted(STATEMENTS["A5"], failure[1], witness(failure[0]))
             raise
-        return proved(STATEMENTS["A5"], steps)
+        self._require_at_rest()
+        return proved(STATEMENTS["A5"], steps).given(*self.where_it_exists(), *with_totals(self.problem))
 
     def require_equilibrium(self) -> None:
         """A state that the user states, or at which a rate has a kink, may not serve the theorem."""
+        self._require_at_rest()
+        self._require_smooth()
+
+    def require_totals(self) -> None:
+        """Solutions and endemic states have the totals of the start, so the disease-free state must have them too."""
+        laws, initial = self.problem.laws, self.problem.system.initial
+        if not all(
+            is_zero(self.problem.ring, laws.total(i, self.state) - laws.total(i, initial)) for i in laws.weights
+        ):
+            raise NoProof("the disease-free state does not have the conserved totals of the initial state")
+
+    def _require_at_rest(self) -> None:
         system, at = self.problem.system, dict(zip(self.problem.system.states, self.state, strict=True))
         if self.problem.model.disease_free and any(
             self.problem.ring(system.rhs[i].xreplace(at)) for i in self.problem.structure.live
         ):
             raise NoProof("the stated disease-free state is not an equilibrium for all values")
-        for node in (
-            node for rate in system.rates for node in nodes(rate) if is_opaque(node) and node.free_symbols & at.keys()
-        ):
-            if not isinstance(node, SMOOTH) and not self._is_smooth_at(node, at):
-                raise NoProof([math(node), " may have no continuous derivative at the disease-free state"])
 
-    def _is_smooth_at(self, node: Expr, at: dict[Expr, Expr]) -> bool:
-        ring = self.problem.ring
+    def _require_smooth(self) -> None:
+        if self._rough:
+            raise NoProof([math(self._rough[0]), " may have no continuous derivative at the disease-free state"])
+
+    @cached_property
+    def _rough(self) -> list[Expr]:
+        return [node for node in breakable(self.problem) if not self._is_smooth(node)]
+
+    def _is_smooth(self, node: Expr) -> bool:
+        ring, at = self.problem.ring, dict(zip(self.problem.system.states, self.state, strict=True))
         if node.is_Pow or isinstance(node, sympy.log):
             inside = ring.sign(ring(node.args[0].xreplace(at))) == 1
             return inside or (node.is_Pow and ring.sign(ring(node.exp.xreplace(at) - 1)) == 1)
-        if isinstance(node, sympy.Piecewise):
-            gaps = [
-                part.lhs - part.rhs for _, condition in node.args for part in nodes(condition) if part.is_Relational
-            ]
-        elif isinstance(node, sympy.Min | sympy.Max):
-            gaps = [first - second for first, second in itertools.combinations(node.args, 2)]
-        else:
-            return False
-        return all(ring.sign(ring(gap.xreplace(at))) for gap in gaps if gap.free_symbols & at.keys())
+        gaps = edges(node)
+        return gaps is not None and all(
+            ring.sign(ring(own.xreplace(at))) for own in gaps if own.free_symbols & at.keys()
+        )
 
     @cached_property
     def _flows(self) -> list[int]:
@@ -149,7 +172,8 @@ class Assumptions:
     def _infected_part(self) -> list[Text]:
         ring, names = self.problem.ring, [self.problem.model.state_names[i] for i in self.problem.structure.infected]
         matrix = [[-ring(entry.xreplace(self.generic)) for entry in row] for row in linearised(self.problem)[1]]
-        return ["For the infected compartments the Jacobian is then −V.", *prove_stable(self.problem, matrix, names)]
+        opening = f"For the infected compartments the Jacobian is then −{self.problem.names.matrix('V')}."
+        return [opening, *prove_stable(self.problem, matrix, names)]
 
     def _uninfected_part(self) -> list[Text]:
         problem, laws = self.problem, self.problem.laws.on(self.problem.structure.uninfected)
@@ -180,6 +204,8 @@ class Assumptions:
         return ring((entry - rhs / system.states[i] if i == j and self.state[i] != 0 else entry).xreplace(zeros))
 
     def _unstable(self, sample: Snapshot) -> Text | None:
+        if not sample.is_at_rest:
+            return None
         if sample.unstable_without_infection and sample.disease_free and sample.disease_free.is_certain:
             return "Even with nobody infected, the Jacobian has an eigenvalue with positive real part."
         if sample.disease_free and sample.disease_free.balls is not None:

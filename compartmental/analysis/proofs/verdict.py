@@ -1,9 +1,10 @@
 """A statement about all admissible parameter values, and its standing."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from compartmental.analysis.provisos import Proviso, distinct, sentences
 from compartmental.model.prose import Text, inlines
 
 
@@ -15,10 +16,26 @@ class Verdict:
     """
 
     status: Literal["proved", "refuted", "undecided"]
-    statement: Text
+    conclusion: Text
     argument: Sequence[Text]
     counterexample: Mapping[str, Any] | None = None
     certificate: Mapping[str, Any] = field(default_factory=dict)
+    provisos: tuple[Proviso, ...] = ()
+
+    @property
+    def statement(self) -> Text:
+        """The conclusion with its provisos."""
+        parts = list(inlines(self.conclusion))
+        is_sentence = isinstance(parts[-1], str) and parts[-1].endswith(".")
+        return (
+            [*parts, *([] if is_sentence else ["."]), *sentences(self.provisos)] if self.provisos else self.conclusion
+        )
+
+    def given(self, *provisos: Proviso) -> "Verdict":
+        return replace(self, provisos=distinct([*self.provisos, *provisos]))
+
+    def resting_on(self, *others: "Verdict") -> "Verdict":
+        return self.given(*(proviso for other in others for proviso in other.provisos))
 
     @property
     def is_proved(self) -> bool:

@@ -1,5 +1,6 @@
 """Solutions exist, are unique, stay non-negative and stay bounded."""
 
+import operator
 import random
 from collections.abc import Sequence
 
@@ -7,17 +8,19 @@ import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.balls import Balls
+from compartmental.algebra.budget import charge
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.problem import Problem
 from compartmental.analysis.proofs.samples import Samples, witness
 from compartmental.analysis.proofs.verdict import NoProof, Verdict, proved, refuted
+from compartmental.analysis.provisos import Proviso, for_starts
 from compartmental.analysis.region import Bound, is_nonnegative
+from compartmental.analysis.smoothness import SMOOTH
 from compartmental.analysis.study import Snapshot
 from compartmental.model.expressions import TIME, nodes
-from compartmental.model.prose import Text, listed, math
-
-SMOOTH = (sympy.exp, sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
+from compartmental.model.printing import is_negated
+from compartmental.model.prose import Text, math
 
 
 def rate_of(members: Sequence[Expr]) -> Expr:
@@ -30,19 +33,28 @@ def _one_of_each_family(by_state: dict[Expr, Expr]) -> dict[Expr, Expr]:
     return {state: value for state, value in by_state.items() if state in first.values()}
 
 
+def _never_zero(members: Sequence[Expr]) -> Text:
+    ending = ". Every loss from that total is at most proportional to it, so it never reaches zero."
+    return ["A denominator is positive while ", math(Add(*members), ">", 0.0), ending]
+
+
+def _while_positive(totals: Sequence[Sequence[Expr]]) -> list[Proviso]:
+    return for_starts([math(Add(*members), ">", 0.0) for members in totals], "with")
+
+
 class WellPosed:
     def __init__(self, problem: Problem, samples: Samples, capacities: list[Bound]) -> None:
         self.problem, self.samples, self.capacities = problem, samples, capacities
 
     def positivity(self) -> Verdict:
         system = self.problem.system
-        within = [" and within ", *listed(bound.text for bound in self.capacities)] if self.capacities else []
-        statement: Text = ["Solutions that start non-negative", *within, " stay so."]
+        statement = "Solutions that start non-negative stay so."
         edges = {
             state: self.problem.settled(system.rhs[i], {state: sympy.S.Zero}) for i, state in enumerate(system.states)
         }
         failing = [state for state, slope in edges.items() if not self._is_nonnegative(slope)]
         if not failing:
+            totals = self._corners()
             steps: list[Text] = [
                 ["Where ", math(x, "=", 0.0), ": ", math(rate_of([x]), "=", slope, *["≥", 0.0] * (slope != 0))]
                 for x, slope in _one_of_each_family(edges).items()
@@ -52,10 +64,12 @@ class WellPosed:
                 for b in self.capacities
             ]
             steps += ["The other elements of each family are alike."] * bool(self.problem.model.indices)
+            steps += map(_never_zero, totals)
             steps.append("On the boundary no solution points outward, so none leaves (Nagumo's theorem).")
-            return proved(statement, steps, boundary={state.name: slope for state, slope in edges.items()})
-        if verdict := self._leaves(statement, {state: edges[state] for state in failing}):
-            return verdict
+            verdict = proved(statement, steps, boundary={state.name: slope for state, slope in edges.items()})
+            return verdict.given(*self.within, *_while_positive(totals))
+        if refutation := self._leaves(statement, {state: edges[state] for state in failing}):
+            return refutation
         raise NoProof(
             ["the sign of ", math(rate_of(failing[:1])), " where ", math(failing[0], "=", 0.0), " was not established"]
         )
@@ -70,15 +84,7 @@ class WellPosed:
             if node.is_Pow and node.exp.is_negative:
                 totals += self._needs(ring(node.base))
         totals = list(dict.fromkeys(totals))
-        steps: list[Text] = []
-        for members in totals:
-            steps.append(
-                [
-                    "A denominator is positive while ",
-                    math(Add(*members), ">", 0.0),
-                    ". Every loss from that total is at most proportional to it, so it never reaches zero.",
-                ]
-            )
+        steps: list[Text] = list(map(_never_zero, totals))
         steps.append(
             "The rates are smooth"
             + " there" * bool(totals)
@@ -87,10 +93,45 @@ class WellPosed:
                 "is locally Lipschitz. The Picard–Lindelöf theorem applies."
             )
         )
-        where = [" with ", *listed(math(Add(*members), ">", 0.0) for members in totals)] if totals else []
-        return proved(
-            ["Each non-negative start", *where, " has exactly one solution."], steps, positive=[Add(*m) for m in totals]
-        )
+        verdict = proved("Each non-negative start has exactly one solution.", steps, positive=[Add(*m) for m in totals])
+        return verdict.given(*_while_positive(totals))
+
+    @property
+    def within(self) -> list[Proviso]:
+        return for_starts([bound.text for bound in self.capacities])
+
+    def _corners(self) -> list[tuple[Expr, ...]]:
+        """The signs on the boundary say nothing where a rate is 0/0. These totals keep solutions away from there.
+
+        None is needed for a loss that is at most a multiple of its source, since that source then never runs out.
+        """
+        system, totals = self.problem.system, list[tuple[Expr, ...]]()
+        for rate, changes in zip(system.rates, system.changes, strict=True):
+            sources = [system.states[i] for i, count in changes.items() if count < 0]
+            for source in sources:
+                self._require_stop(rate, source)
+            divisors = [node.base for node in nodes(rate) if node.is_Pow and is_negated(node.exp)]
+            divisors = [divisor for divisor in divisors if divisor.free_symbols & system.position.keys()]
+            if divisors and not (self._is_nonnegative(rate) and all(self._is_bounded(rate / x) for x in sources)):
+                totals += [total for own in divisors for total in self._needs(self.problem.ring(own))]
+        return list(dict.fromkeys(totals))
+
+    def _require_stop(self, rate: Expr, source: Expr) -> None:
+        """`h if x != 0 else 0` stops at zero, and goes on below it."""
+        tests = [node for node in nodes(rate) if isinstance(node, sympy.Eq | sympy.Ne) and node.has(source)]
+        beside = rate.xreplace({test: sympy.S(isinstance(test, sympy.Ne)) for test in tests})
+        if tests and not self._is_nonnegative(-beside.xreplace({source: sympy.S.Zero})):
+            raise NoProof([math(rate), " stops only where ", math(source), " is exactly zero"])
+
+    def _is_bounded(self, expression: Expr) -> bool:
+        """On bounded non-negative states: each term of the numerator is a multiple of a term of the denominator."""
+        ring, system = self.problem.ring, self.problem.system
+        if not system.is_rational([expression]) or not ring.sign((value := ring(expression)).bottom):
+            return False
+        variables = [ring.variable(state) for state in system.states]
+        above, below = ({tuple(m[v] for v in variables) for m in part.monoms()} for part in (value.top, value.bottom))
+        charge(len(above) * len(below) * len(variables))
+        return all(any(all(map(operator.ge, upper, lower)) for lower in below) for upper in above)
 
     def stays_away(self, total: Expr) -> bool:
         """Whether a bounded total that starts positive stays above some positive number."""
@@ -168,4 +209,4 @@ class WellPosed:
             return None
 
         failure = self.samples.first(fails)
-        return refuted(statement, failure[1], witness(failure[0], state=found)) if failure else None
+        return refuted(statement, failure[1], witness(failure[0], state=found)).given(*self.within) if failure else None
