@@ -8,7 +8,7 @@ from support import CASES, module
 
 import compartmental as cm
 
-SPECS = sorted(CASES.rglob("*.cmp"))
+SPECS = sorted(CASES.glob("*/*.cmp"))
 
 
 def with_key(key):

@@ -86,7 +86,7 @@ def test_each_printed_formula_gives_the_printed_value(seed, is_special):
     names = dict(zip(words, words if is_special else chance.sample(CLASHING, len(words)), strict=True))
     values = dict(drawn.values)
     if is_special:
-        values |= {name: values["gamma"] for name in values.keys() & {"k", "omega", "psi", "phi"}}
+        values |= dict.fromkeys(values.keys() & {"k", "omega", "psi", "phi"}, values["gamma"])
         values |= {name: chance.choice([0, 1]) for name in sorted(values.keys() & {"p", "q", "sigma"})}
     given = {names[name]: value for name, value in values.items()}
     model = load(substituted(line, names) for line in (*drawn.declarations(), *drawn.as_flows())).with_values(given)

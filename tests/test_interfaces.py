@@ -50,9 +50,9 @@ FLAGS = {
     "diagram": "output format proportions",
     "convert": "proportions",
 }
-VERDICT = "status statement argument reason counterexample certificate"
+VERDICT = "status statement provisos argument reason counterexample certificate"
 ANALYSIS = {
-    "": "schema model equations infected new_infections counters assuming definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings",
+    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings",
     "r0": "expression value reason routes at_start periodic",
     "next_generation expression": "F V K receiving",
     "next_generation value": "F V K",
@@ -61,9 +61,9 @@ ANALYSIS = {
     "endemic": "expression forms points complete reason routh_hurwitz root_counts existence local global",
     "endemic points 0": "value stable eigenvalues routh_hurwitz",
     "well_posed": "non_negative bounded unique",
-    "bifurcation": "direction reason scale a b formulas",
+    "bifurcation": "direction reason scale a b formulas parameters",
     "critical_values beta": "value formula",
-    "control": "herd_immunity type_numbers growth_rate doubling_time",
+    "control": "herd_immunity type_numbers growth_rate doubling_time reason",
     "claims 0": VERDICT,
     "warnings 0": "code file line column message hint",
 }

@@ -8,7 +8,9 @@ import sympy
 from sympy import Basic, Expr
 
 from compartmental.model.expressions import Element, Total, names_in, nodes
+from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
+from compartmental.model.records import Flow
 
 Contact = frozenset[str]
 _NOBODY: frozenset[Contact] = frozenset({frozenset()})
@@ -20,14 +22,58 @@ class Contacts:
 
     def __init__(self, compartments: Iterable[str], lets: Mapping[str, Expr]) -> None:
         self._by_name = {name: frozenset({frozenset({name})}) for name in compartments}
+        self._lets = lets
         self._known: dict[Basic, frozenset[Contact]] = {}
         for name, expression in lets.items():
             self._by_name[name] = self.of(expression)
+
+    @staticmethod
+    def in_model(model: Model) -> "Contacts":
+        lets = {name: let.expression for name, let in model.definitions.items()}
+        return Contacts([compartment.name for compartment in model.compartments], lets)
 
     def of(self, node: Expr) -> frozenset[Contact]:
         if node not in self._known:
             self._known[node] = self._find(node)
         return self._known[node]
+
+    def complements(self, node: Basic) -> list[set[Expr]]:
+        """For each term of a rate, its factors such as N - I or 1 - x, which may stand for a compartment left out."""
+        if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in self._lets:
+            return self.complements(self._lets[node.name])
+        if node.is_Add and self.subtracted(node):
+            return [{node}]
+        if node.is_Mul:
+            choices = (self.complements(factor) or [set()] for factor in node.args)
+            return [
+                set().union(*choice) for choice in itertools.islice(itertools.product(*choices), _MOST) if any(choice)
+            ]
+        if isinstance(node, sympy.Piecewise):
+            return [own for value, _ in node.args for own in self.complements(value)]
+        if node.is_Add:
+            return [own for term in node.args for own in self.complements(term)]
+        is_factor = isinstance(node, Total) or (node.is_Pow and not is_negated(node.exp))
+        return self.complements(node.args[0]) if is_factor else []
+
+    def subtracted(self, node: Expr) -> set[str]:
+        """The compartments that a sum takes from a whole of which they are no part."""
+        taken = {contact for term in node.args if is_negated(term) for contact in self.of(-term)}
+        whole = {contact for term in node.args if not is_negated(term) for contact in self.of(term)}
+        if not whole or any(len(contact) > 1 for contact in taken):
+            return set()
+        names: set[str] = set().union(*taken)
+        return set() if any(names & contact for contact in whole) else names
+
+    def leaves_out_source(self, flow: Flow) -> bool:
+        """Whether an inflow comes from those who have no compartment, as `-> I : beta*(N - I)*I` does."""
+        filled = {place.name for place in flow.changes}
+        return any(filled & self.subtracted(node) for product in self.complements(flow.rate) for node in product)
+
+    def draws_on_rest(self, flow: Flow) -> bool:
+        """Whether a transfer also takes from those who have no compartment, as `I -> C : beta*(N - I - C)*I` does."""
+        touched = {place.name for place in flow.changes}
+        factors = (node for product in self.complements(flow.rate) for node in product)
+        return bool(flow.sources and flow.targets) and any(touched <= self.subtracted(node) for node in factors)
 
     def _find(self, node: Expr) -> frozenset[Contact]:
         if node.is_Symbol or isinstance(node, Element):

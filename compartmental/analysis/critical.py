@@ -13,12 +13,13 @@ from compartmental.algebra.brackets import find_root
 from compartmental.algebra.budget import charge
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
+from compartmental.analysis.problem import Problem
 from compartmental.analysis.study import Study
 from compartmental.model.expressions import nodes, symbol
 from compartmental.model.records import Parameter
 
 _MOST, _FEWEST = 60, 4  # parameters
-_MOST_ENTRIES = 3_000_000  # of one Jacobian for each parameter, where R0 has no formula
+_MOST_WORK = 5_000_000  # in entries of Jacobians, one for each parameter
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,19 @@ def critical_values(study: Study) -> dict[str, Critical]:
     if expression is not None:
         scalars = [p for p in scalars if symbol(p.name) in expression.free_symbols]
     needed = study.problem.model.needed(*study.problem.model.dynamics())
-    most = _MOST if expression is not None else max(_FEWEST, _MOST_ENTRIES // study.problem.numeric.size**2)
-    return {p.name: critical_value(study, p) for p in [p for p in scalars if p.name in needed][: min(most, _MOST)]}
+    scalars = [p for p in scalars if p.name in needed]
+    if expression is None:
+        scalars = _affordable(study.problem, scalars)
+    return {p.name: critical_value(study, p) for p in scalars[:_MOST]}
+
+
+def _affordable(problem: Problem, parameters: list[Parameter]) -> list[Parameter]:
+    """Without a formula each takes a search. A large model gets a few, those of new infections first."""
+    model = problem.model
+    count = max(_FEWEST, _MOST_WORK // (problem.numeric.size**2 + 3000 * len(model.flows)))
+    new = model.needed(*(model.flows[k].rate for k in set(problem.numeric.flow_family[problem.structure.new])))
+    chosen = sorted(parameters, key=lambda p: p.name not in new)[:count]
+    return [p for p in parameters if p in chosen]
 
 
 def critical_value(study: Study, parameter: Parameter) -> Critical:

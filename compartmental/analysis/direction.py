@@ -79,7 +79,11 @@ def _numbers(problem: Problem, laws: Laws, y: Array, scaling: Scaling) -> Direct
     if (eigenvalues[1:] > -1e-10 * size).any() or abs(eigenvalues[0]) > 1e-7 * size:
         return Direction(None, "at R0 = 1 another eigenvalue is zero or positive, so the theorem does not apply")
     w, v = _null_vector(jacobian), _null_vector(jacobian.T)
-    lead = next(k for k in infected if new[k, infected].any() and abs(w[k] * v[k]) > 1e-12 * np.abs(w * v).max())
+    F = problem.numeric.jacobian(
+        0.0, y, problem.given.vector, np.array(problem.structure.infected), problem.structure.gains
+    )
+    possible = [k for k in infected if abs(w[k] * v[k]) > 1e-12 * np.abs(w * v).max()]
+    lead = max(possible, key=lambda k: bool(F[laws.free[k]].any()))
     w, v = w / w[lead], np.where(np.isin(np.arange(len(v)), infected), v / v[lead], 0)
     a, b = _curvature(problem, laws, y, scaling, scale, w, v), float(v @ new @ w)
     if a is None:

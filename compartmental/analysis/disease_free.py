@@ -62,7 +62,7 @@ class DiseaseFreeStates:
         ]
         stated = {position for position, _ in self._stated}
         self._sharing = Start(problem.numeric, problem.structure)
-        self._last_totals: tuple[Values, tuple[Laws, bool]] | None = None
+        self._searched: Array | None = None  # the state that a search found at the given values
         self.unknown = [i for i in self.structure.uninfected if i not in stated]
 
     @cached_property
@@ -112,7 +112,19 @@ class DiseaseFreeStates:
         return state
 
     def search(self, values: Values) -> Search:
-        return Search(self.problem.numeric, values.vector, self.start(values), self.unknown, [])
+        laws = self._fixed_laws if self._is_ordinary(values) else None
+        return Search(self.problem.numeric, values.vector, self.start(values), self.unknown, [], laws)
+
+    def _is_ordinary(self, values: Values) -> bool:
+        """Whether these values can borrow what holds both at the given values and at arbitrary ones."""
+        given = self.problem.given
+        return values is not given and not given.missing and bool(((values.vector == 0) == (given.vector == 0)).all())
+
+    @cached_property
+    def _fixed_laws(self) -> Laws | None:
+        given = self.search(self.problem.given)
+        generic = Search(self.problem.numeric, Probe(self.problem.numeric).generic, given.anchor, self.unknown, [])
+        return given.laws if given.laws == generic.laws else None
 
     def totals_move(self) -> bool:
         """Whether the weights of a total that fixes the state depend on the parameters."""
@@ -126,9 +138,13 @@ class DiseaseFreeStates:
         return self._totals(Probe(self.problem.numeric).generic)
 
     def _totals_at(self, values: Values) -> tuple[Laws, bool]:
-        if self._last_totals is None or self._last_totals[0] is not values:
-            self._last_totals = values, self._totals(values.vector)
-        return self._last_totals[1]
+        if values is self.problem.given or (self._is_ordinary(values) and self._given_totals == self._generic_totals):
+            return self._given_totals
+        return self._totals(values.vector)
+
+    @cached_property
+    def _given_totals(self) -> tuple[Laws, bool]:
+        return self._totals(self.problem.given.vector)
 
     def _totals(self, p: Array) -> tuple[Laws, bool]:
         """The conserved totals at these values, and whether they leave only one disease-free state."""
@@ -200,8 +216,8 @@ class DiseaseFreeStates:
 
     def _persists(self, zeros: set[int]) -> bool:
         """Whether every population that can be infected has someone left."""
-        hosts, uninfected = set(self.structure.susceptible), set(self.structure.uninfected)
-        return all(set(own) & uninfected - zeros for own in self.structure.populations if hosts & set(own))
+        uninfected = set(self.structure.uninfected)
+        return all(set(own) & uninfected - zeros for own in self.structure.hosts)
 
     def _states(self, equations: Equations, branch: Branch) -> Iterator[State]:
         ring, names = self.problem.ring, self.problem.names
@@ -277,10 +293,13 @@ class DiseaseFreeStates:
         ]
         if len(self.unknown) > 100:
             attempts.insert(0, (search.anchor, False))  # large models are mostly linear without infection
+        if self._searched is not None and not search.laws.weights:
+            attempts.insert(0, (self._searched, False))
         for start, follow in attempts:
             start = np.where(np.isin(np.arange(len(start)), self.unknown), start, search.anchor)
             state = search.settle(start, follow=follow)
             if state is not None and self._persists(set(np.flatnonzero(state <= 1e-9 * search.scale).tolist())):
+                self._searched = state if values is self.problem.given else self._searched
                 return Found(vector=state)
         return Found(
             reason="a numerical search found no equilibrium without infection in which the population persists",

@@ -40,9 +40,7 @@ def _per_case(model: Model, infected: set[str]) -> Model:
 
     The plain derivative of beta*S*I/N would also count how one more case dilutes N.
     """
-    contacts = Contacts(
-        [c.name for c in model.compartments], {name: let.expression for name, let in model.definitions.items()}
-    )
+    contacts = Contacts.in_model(model)
 
     def held(node: Expr, sources: tuple[Expr, ...] = ()) -> Expr:
         if node.is_Mul and (causes := [f for f in node.args if all(contact & infected for contact in contacts.of(f))]):

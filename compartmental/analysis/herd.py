@@ -24,6 +24,7 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.printing import is_negated
 from compartmental.model.records import Parameter
+from compartmental.model.shares import TINY, with_safe_shares
 
 _LEFT = symbol("share:left")
 _IMMUNE, _WHOLE = "immune:", "whole:"  # begin the names of the added parameters and lets
@@ -61,16 +62,16 @@ class _Immunity:
     """Rewrites the rates for a state from which the immune were taken."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.original = problem, problem.model
         model, structure = problem.model, problem.structure
+        self.problem, self.original = problem, with_safe_shares(model) if structure.empty else model
         self.families = [c.name for c in model.compartments for _ in range(c.size)]
         self.varying = model.dependents(set(self.families))
         self.infected = {self.families[i] for i in structure.infected}
-        self.contacts = Contacts(self.families, {name: let.expression for name, let in model.definitions.items()})
+        self.contacts = Contacts.in_model(model)
         rows, _, counts = problem.numeric.stoichiometry
         drains = problem.numeric.flows_of(np.isin(rows, structure.susceptible) & (counts < 0))
         rates = [model.flows[k].rate for k in np.unique(problem.numeric.flow_family[structure.new & ~drains])]
-        self.crowding = self._reproducing()
+        self.crowding = {self.families[i] for i in Probe(problem.numeric).reproducing(structure.susceptible)}
         found = [self._stand_ins(rate) for rate in rates]
         self.stand_ins = [node for own in found for product in own for node in product]
         self.is_ambiguous = any(len(product) > 1 for own in found for product in own)
@@ -119,7 +120,7 @@ class _Immunity:
 
     def _is_total(self, node: Expr) -> bool:
         """Whether a sum counts the susceptibles with others, as S + I + R does and 1 + a*S + b*I does not."""
-        terms = sympy.Add.make_args(node)
+        terms = [term for term in sympy.Add.make_args(node) if term != TINY]
         counted = [term for term in terms if names_in(term) & self.varying]
         meetings = {contact for term in counted for contact in self.contacts.of(term)}
         present = set().union(*meetings)
@@ -138,36 +139,14 @@ class _Immunity:
                 return multiple, stand_in
         return None
 
-    def _stand_ins(self, node: Basic) -> list[set[Expr]]:
-        """For each term of a rate, its factors such as N - I or 1 - x, which stand for the susceptibles."""
-        if _is_reference(node) and node.name in self.original.definitions:
-            return self._stand_ins(self.original.definitions[node.name].expression)
-        if node.is_Add and self._is_complement(node):
-            return [{node}]
-        if node.is_Mul:
-            choices = (self._stand_ins(factor) or [set()] for factor in node.args)
-            return [set().union(*choice) for choice in itertools.product(*choices) if any(choice)]
-        if isinstance(node, sympy.Piecewise):
-            return [own for value, _ in node.args for own in self._stand_ins(value)]
-        if node.is_Add:
-            return [own for term in node.args for own in self._stand_ins(term)]
-        is_factor = isinstance(node, Total) or (node.is_Pow and not is_negated(node.exp))
-        return self._stand_ins(node.args[0]) if is_factor else []
+    def _stand_ins(self, rate: Expr) -> list[set[Expr]]:
+        """For each term of a rate, the factors that stand for the susceptibles."""
 
-    def _is_complement(self, node: Expr) -> bool:
-        taken = {contact for term in node.args if is_negated(term) for contact in self.contacts.of(-term)}
-        whole = {contact for term in node.args if not is_negated(term) for contact in self.contacts.of(term)}
-        subtracted = set().union(*taken)
-        if not whole or set().union(*whole) & self.infected or any(len(contact) > 1 for contact in taken):
-            return False
-        return bool(subtracted & self.infected) and not subtracted & self.crowding
+        def counts(node: Expr) -> bool:
+            subtracted = self.contacts.subtracted(node)
+            return bool(subtracted & self.infected) and not subtracted & self.crowding
 
-    def _reproducing(self) -> set[str]:
-        """Susceptibles that give birth to their like. A factor such as 1 - (S + I)/K is then crowding."""
-        numeric, susceptible = self.problem.numeric, self.problem.structure.susceptible
-        probe, (rows, flows, counts) = Probe(numeric), numeric.stoichiometry
-        grows = (probe.rates(susceptible, 2.0) > probe.rates())[:, 1] & ~numeric.flows_of(counts < 0)
-        return {self.families[i] for i in set(rows[grows[flows]].tolist()) & set(susceptible)}
+        return [set(filter(counts, product)) for product in self.contacts.complements(rate)]
 
     def _met(self, rates: list[Expr]) -> list[int]:
         """The uninfected whom these flows need, though they use none of them up."""

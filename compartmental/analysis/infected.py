@@ -36,11 +36,18 @@ def infer_infected(
     born = {name for i, own in enumerate(meetings) if not losses[i] and frozenset() in own for name in gains[i]}
     steps = list(_steps(meetings, gains, losses, born, sizes))
     drained = set().union(*losses)
+
+    def is_inflow(k: int) -> bool:
+        return not losses[k] or contacts.draws_on_rest(flows[k])
+
+    def is_nonlinear(k: int) -> bool:
+        return not linear(k) or bool(contacts.complements(flows[k].rate))  # I*(1 - I/N) only scales as a linear one
+
     # From the plainest sign of infection to the faintest. The first that is found decides.
     tiers: list[Callable[[_Step], bool]] = [
         lambda step: step.susceptible is not None and step.consumes and step.needed,
         lambda step: step.susceptible is not None,
-        lambda step: not losses[step.flow] and step.target in drained and not linear(step.flow),
+        lambda step: is_inflow(step.flow) and step.target in drained and is_nonlinear(step.flow),
     ]
     if any(flow.new for flow in flows):
         marked = {name for i, flow in enumerate(flows) if flow.new for name in gains[i]}

@@ -17,7 +17,7 @@ from compartmental.algebra import polynomials
 from compartmental.algebra.budget import Budget
 from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.disease_free import DiseaseFreeStates, Found, State
-from compartmental.analysis.prepare import frozen, paired, specialised
+from compartmental.analysis.prepare import frozen, paired, refactored, specialised
 from compartmental.analysis.probe import Probe
 from compartmental.analysis.problem import Problem
 from compartmental.model.expressions import names_in
@@ -28,8 +28,13 @@ from compartmental.model.recover import as_elements
 from compartmental.model.shares import with_safe_shares
 
 
-def pose(model: Model, at: Fraction, budget: Budget, keep: frozenset[str]) -> tuple[DiseaseFreeStates, Found]:
-    problem = Problem(paired(frozen(model, at)), budget)
+def pose(
+    model: Model, at: Fraction, budget: Budget, keep: frozenset[str], as_written: bool
+) -> tuple[DiseaseFreeStates, Found]:
+    problem = Problem(frozen(model, at) if as_written else paired(frozen(model, at)), budget)
+    if not problem.structure.new.any() and not as_written and (other := refactored(problem.model)) is not problem.model:
+        again = Problem(other, budget)
+        problem = again if again.structure.new.any() else problem
     first = DiseaseFreeStates(problem)
     if not problem.structure.infected:
         return first, Found(reason="the model has no infection")

@@ -68,6 +68,32 @@ def paired(model: Model) -> Model:
     return replace(model, flows=others.flows + recover_flows(others, equations))
 
 
+def refactored(model: Model) -> Model:
+    """With `b*N*I - b*I^2 - b*R*I` as the one flow `b*N*I*(1 - I/N - R/N)` that it was before it was multiplied out.
+
+    Plain logistic growth has that shape too, and is left alone unless the spec says who is infected.
+    """
+    compartments = {compartment.name for compartment in model.compartments}
+    varying, flows = model.dependents(compartments), list(model.flows)
+
+    def share(gain: Flow, loss: Flow) -> Expr | None:
+        ratio = loss.rate / gain.rate
+        above = [f for f in sympy.Mul.make_args(ratio) if names_in(f) & varying and not (f.is_Pow and f.exp == -1)]
+        is_alike = loss.domain == gain.domain and not loss.targets and loss.sources == gain.targets
+        is_share = len(above) == 1 and getattr(above[0], "name", None) in compartments
+        divides_out = names_in(sympy.fraction(ratio)[1]) & varying & names_in(sympy.fraction(gain.rate)[0])
+        return ratio if is_alike and is_share and not divides_out else None
+
+    for gain in (flow for flow in model.flows if not flow.sources and names_in(flow.rate) & varying and not flow.name):
+        shares = {k: own for k, loss in enumerate(flows) if not loss.name and (own := share(gain, loss)) is not None}
+        divisors = set().union(*(names_in(sympy.fraction(own)[1]) for own in shares.values()))
+        is_logistic = len(shares) == 1 and not divisors & (varying | names_in(gain.rate)) and not model.infected
+        if any(own.has(gain.targets[0].place) for own in shares.values()) and not is_logistic:
+            whole = replace(gain, rate=gain.rate * (1 - sympy.Add(*shares.values())))
+            flows = [whole if flow is gain else flow for k, flow in enumerate(flows) if k not in shares]
+    return model if len(flows) == len(model.flows) else replace(model, flows=tuple(flows))
+
+
 def specialised(model: Model, values: Mapping[str, Expr]) -> Model:
     """With some scalar parameters defined by numbers or by other parameters."""
     lets = tuple(Let(name, value) for name, value in values.items())

@@ -33,6 +33,13 @@ class Probe:
         once, twice = self.rates(), self.rates(compartments, 2.0)
         return np.asarray(np.isclose(twice, 2 * once, rtol=1e-13, atol=0, equal_nan=True).all(axis=1))
 
+    def reproducing(self, compartments: list[int]) -> set[int]:
+        """Those that give birth to their like. For them a factor such as 1 - (S + I)/K is crowding."""
+        rows, flows, counts = self.numeric.stoichiometry
+        grows = (self.rates(compartments, 2.0) > self.rates())[:, 1] & ~self.numeric.flows_of(counts < 0)
+        born = np.isin(rows, compartments) & grows[flows]
+        return set(rows[born].tolist())
+
     def is_solitary(self, infected: list[int]) -> Array:
         """Whether a rate is a sum of multiples of compartments, so that it needs no contact."""
         others = sorted(set(range(self.numeric.size)) - set(infected))

@@ -37,8 +37,10 @@ class Start:
     def shared(self, initial: Sequence[Any]) -> list[Any]:
         """In each population, the infected and recovered are shared among the others in proportion to their sizes."""
         state = [0 * value for value in initial]
-        for population in self.people:
+        for population in filter(None, self.people):
             whole = sum(initial[i] for i in population)
+            if population[0] in self.structure.implicit:  # they return to those who have no compartment
+                whole = sum(initial[i] for i in self._shares(population, initial))
             for i, share in self._shares(population, initial).items():
                 state[i] = whole * share
         return state

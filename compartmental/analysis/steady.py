@@ -14,10 +14,18 @@ _ITERATIONS = 120
 class Search:
     """Looks for zeros of the equations of `members`, with the other compartments and all conserved totals fixed."""
 
-    def __init__(self, numeric: NumericModel, p: Array, anchor: Array, members: list[int], avoid: list[int]) -> None:
+    def __init__(
+        self,
+        numeric: NumericModel,
+        p: Array,
+        anchor: Array,
+        members: list[int],
+        avoid: list[int],
+        laws: Laws | None = None,
+    ) -> None:
         self.numeric, self.p, self.anchor, self.members = numeric, p, anchor, members
         self.scale = max(float(np.abs(anchor).max(initial=0)), 1e-300) if anchor.any() else 1.0
-        self.laws = self._laws(avoid)
+        self.laws = laws or self._laws(avoid)
         self._weights = self.laws.matrix(numeric.size)
 
     def residual(self, y: Array, p: Array, anchor: Array) -> Array:

@@ -1,6 +1,7 @@
 """The roles of compartments and flows: infected, counters, new infections, populations. All by position."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from compartmental.analysis.probe import Probe
 from compartmental.analysis.system import System
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel
+from compartmental.model.records import Flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Structure:
     susceptible: list[int]
     post_infection: list[int]
     populations: list[list[int]]
+    implicit: list[int]  # the members of populations whose susceptibles have no compartment, and are written as N - I
     new: Array  # by flow: it is a new infection
     production: Array  # by flow: an inflow to the infected that belongs in V
     imported: Array  # by flow: it fills an infected compartment even when infection is absent
@@ -33,6 +36,12 @@ class Structure:
     def uninfected(self) -> list[int]:
         infected = set(self.infected)
         return [i for i in self.live if i not in infected]
+
+    @property
+    def hosts(self) -> list[list[int]]:
+        """The populations that must have someone left at a disease-free state."""
+        naive = set(self.susceptible) - {*self.post_infection, *self.implicit}
+        return [own for own in self.populations if naive & set(own)]
 
     @property
     def shown(self) -> list[int]:
@@ -57,21 +66,34 @@ def _roles(probe: Probe, system: System | None, infected: list[int]) -> Structur
     fills, drains = with_entry(is_infected & (counts > 0)), with_entry(counts < 0)
     from_uninfected, continues = with_entry(~is_infected & (counts < 0)), probe.runs(infected)
     linear_inflow = fills & ~continues & ~drains & probe.is_linear(infected)
+    draws_on_rest = fills & ~from_uninfected & _by_family(numeric, Contacts.draws_on_rest)
+    from_uninfected |= draws_on_rest
     new = fills & ~continues & (from_uninfected | ~drains) & ~linear_inflow
-    new |= linear_inflow & with_entry(np.isin(rows, rows[new[flows] & is_infected & (counts > 0)]) & (counts > 0))
+    receiving = rows[new[flows] & is_infected & (counts > 0)]
+    vertical = linear_inflow & with_entry(np.isin(rows, receiving) & (counts > 0))
+    new |= vertical & ~_completes_transfer(probe, vertical, with_entry(is_infected & (counts < 0)) & ~new)
+    if not new.any():  # then the contact that uses up nobody is the infection, as in `-> I : beta*T*V`
+        new = linear_inflow & ~probe.is_solitary(infected)
     if any(flow.new for flow in model.flows):
         new = np.array([flow.new for flow in model.flows])[numeric.flow_family] & with_entry(counts != 0)
     susceptible = sorted(set(rows[new[flows] & ~is_infected & (counts < 0)].tolist()))
     links = _links(probe, is_infected & new[flows] & (counts < 0), is_counter)
     populations = joined(range(numeric.size), [(source, target) for source, target, _ in links])
+    without_source = new & (~drains & _by_family(numeric, Contacts.leaves_out_source) | draws_on_rest)
+    reproducing = probe.reproducing(susceptible)
+    implicit = _fed(numeric, [own for own in populations if reproducing.isdisjoint(own)], infected, without_source)
+    fed = implicit + _fed(numeric, populations, infected, drains & ~new, from_outside=True)
     return Structure(
         infected=infected,
         counters=counters,
         empty=numeric.empty,
         live=sorted(set(range(numeric.size)) - {*counters, *numeric.empty}),
         susceptible=susceptible,
-        post_infection=_post_infection(probe, infected, susceptible, populations, links, new, continues),
+        post_infection=_post_infection(
+            probe, infected, susceptible, [own for own in populations if own[0] not in fed], links, new, continues
+        ),
         populations=populations,
+        implicit=implicit,
         new=new,
         production=linear_inflow & ~new,
         imported=fills & continues,
@@ -93,9 +115,49 @@ def _infected(probe: Probe, system: System | None) -> list[int]:
     if system:
         found = infer_infected(system.flows, Contacts(names, {}), sizes, lambda i: bool(linear[i]))
     else:
-        contacts = Contacts(names, {name: let.expression for name, let in model.definitions.items()})
+        contacts = Contacts.in_model(model)
         found = infer_infected(model.flows, contacts, sizes, lambda i: bool(linear[numeric.flow_family == i].all()))
     return [i for i, name in enumerate(names) if name in found]
+
+
+def _by_family(numeric: NumericModel, test: Callable[[Contacts, Flow], bool]) -> Array:
+    contacts = Contacts.in_model(numeric.model)
+    return np.array([test(contacts, flow) for flow in numeric.model.flows], bool)[numeric.flow_family]
+
+
+def _fed(
+    numeric: NumericModel,
+    populations: list[list[int]],
+    infected: list[int],
+    feeding: Array,
+    *,
+    from_outside: bool = False,
+) -> list[int]:
+    """The members of the populations whose infected these flows fill, if asked only from another population."""
+    rows, flows, counts = numeric.stoichiometry
+    home = {i: k for k, own in enumerate(populations) for i in own}
+    drained = {
+        (flow, home[row])
+        for row, flow in zip(rows[counts < 0].tolist(), flows[counts < 0].tolist(), strict=True)
+        if row in home
+    }
+    gains = (counts > 0) & feeding[flows] & np.isin(rows, sorted(home.keys() & set(infected)))
+    entries = {(flow, home[row]) for row, flow in zip(rows[gains].tolist(), flows[gains].tolist(), strict=True)}
+    reached = {k for _, k in (entries - drained if from_outside else entries)}
+    return [i for k in sorted(reached) for i in populations[k]]
+
+
+def _completes_transfer(probe: Probe, inflows: Array, outflows: Array) -> Array:
+    """Equations tell `C -> 2 I` as an outflow, and an inflow at a whole multiple of its rate. That is no infection."""
+    numeric, found, rates = probe.numeric, np.zeros_like(inflows), probe.rates()
+    is_recovered = np.array([flow.recovered for flow in numeric.model.flows], bool)[numeric.flow_family]
+    has_parameter = rates[:, 0] != rates[:, 1]  # bare numbers are multiples of one another by chance
+    for k in np.flatnonzero(inflows & is_recovered & has_parameter):
+        with np.errstate(all="ignore"):
+            multiples = rates[k] / rates[outflows]
+        whole = np.maximum(np.round(multiples[:, :1]), 1)
+        found[k] = np.isclose(multiples, whole, rtol=1e-12, atol=0).all(axis=1).any()
+    return found
 
 
 def _spreading(probe: Probe, structure: Structure) -> list[int]:
@@ -144,7 +206,11 @@ def _post_infection(
     """Uninfected compartments that are reached through infection, and that no one stays in or enters without it."""
     every: dict[int, list[int]] = defaultdict(list)
     healthy: dict[int, list[int]] = {i: [] for i in range(probe.numeric.size)}
-    hazard, rates, sick = np.zeros(probe.numeric.size), np.nan_to_num(probe.rates()[:, 1]), set(infected)
+    hazard, rates, sick = (
+        np.zeros(probe.numeric.size),
+        np.nan_to_num(probe.rates()[:, 1], posinf=0, neginf=0),
+        set(infected),
+    )
     for source, target, flow in links:
         every[source].append(target)
         healthy[source] += [target] if continues[flow] and source not in sick else []

@@ -20,9 +20,17 @@ from compartmental.model.model import Model
 
 
 class Study:
-    def __init__(self, model: Model, at: Fraction, budget: Budget, *, keep: frozenset[str] = frozenset()) -> None:
-        """No parameter in `keep` is tied to its given value."""
-        self.states, found = pose(model, at, budget, keep)
+    def __init__(
+        self,
+        model: Model,
+        at: Fraction,
+        budget: Budget,
+        *,
+        keep: frozenset[str] = frozenset(),
+        as_written: bool = False,
+    ) -> None:
+        """No parameter in `keep` is tied to its given value. With `as_written`, no flows are joined."""
+        self.states, found = pose(model, at, budget, keep, as_written)
         self.problem = self.states.problem
         self.given = Snapshot(self, self.problem.given)
         self.given.found = found

@@ -106,7 +106,6 @@ def _factors(problem: Problem, parameters: list[Parameter], factor: float) -> Ar
 
 def _needs_contact(problem: Problem) -> Array:
     model = problem.model
-    lets = {name: let.expression for name, let in model.definitions.items()}
-    contacts = Contacts([compartment.name for compartment in model.compartments], lets)
+    contacts = Contacts.in_model(model)
     meets = np.array([any(len(contact) > 1 for contact in contacts.of(flow.rate)) for flow in model.flows])
     return meets[problem.numeric.flow_family] & ~Probe(problem.numeric).runs(problem.structure.infected)

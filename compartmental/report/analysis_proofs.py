@@ -61,7 +61,9 @@ def direction(analysis: Analysis, definitions: common.Definitions) -> list[Block
         always = f" is the same for all values, so wherever the theorem applies it is {formulas.always}."
         blocks.append(Paragraph(["The sign of ", math(a), always]))
     else:
-        blocks += [Paragraph(["When R0 = 1 is crossed by scaling ", *scaled, ", it is backward exactly when"])]
+        blocks += [
+            Paragraph(["With ", *scaled, " scaled to R0 = 1, wherever the theorem applies it is backward exactly when"])
+        ]
         blocks.append(Equations([math(formulas.backward_if, ">", 0.0)]))
         if found.direction != "backward":
             blocks.append(Paragraph("Whether any admissible values meet this condition is undecided."))

@@ -20,9 +20,7 @@ from compartmental.model.recover import as_elements
 class Process:
     def __init__(self, model: Model, at: Fraction = Fraction(0)) -> None:
         # Pairing a birth with a death keeps the equations and changes the process, so flows stay as they are.
-        self.study = Study(
-            replace(model, flows=tuple(replace(flow, recovered=True) for flow in model.flows)), at, Budget()
-        )
+        self.study = Study(model, at, Budget(), as_written=True)
         self.problem = self.study.problem
 
     @property
