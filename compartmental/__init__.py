@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from compartmental.analysis.proportions import proportions as proportions
     from compartmental.analysis.result import Analysis as Analysis
     from compartmental.analysis.result import analyze as analyze
+    from compartmental.analysis.target import with_r0 as with_r0
     from compartmental.codegen.generate import generate as generate
     from compartmental.diagnostics import ComputationError as ComputationError
     from compartmental.diagnostics import SpecError as SpecError
@@ -44,6 +45,7 @@ _HOMES = {
     "analyze": "analysis.result",
     "Analysis": "analysis.result",
     "bifurcation": "analysis.branches",
+    "with_r0": "analysis.target",
     "proportions": "analysis.proportions",
     "effective_reproduction_number": "analysis.effective",
     "generate": "codegen.generate",

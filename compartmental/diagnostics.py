@@ -54,6 +54,17 @@ CATALOGUE = {
         "warning", "Part of an SBML file has no effect here.", "It does not change the equations."
     ),
     "negative-state": Kind("warning", "A compartment goes below zero in a run.", "Check the flows that leave it."),
+    "negative-start": Kind(
+        "warning", "A compartment starts below zero.", "Check the values that its start is made of."
+    ),
+    "true-at-start": Kind(
+        "warning", "A `when` condition holds from the start, so it has not turned true.", "To act at once, add `at 0:`."
+    ),
+    "event-order": Kind(
+        "warning",
+        "An event reads what an earlier one at the same time has just written.",
+        "Put the assignments in one event, parted by commas: then all read the state just before.",
+    ),
     "time-dependent": Kind(
         "warning", "The analysis freezes time and ignores events.", "Choose the time with --at, or give --period."
     ),

@@ -15,6 +15,7 @@ SIGNATURES = {
     "dumps": "model",
     "to_sbml": "model",
     "proportions": "model",
+    "with_r0": "model r0 by * at period",
     "analyze": "model * at period budget",
     "bifurcation": "model parameter low high * points at",
     "simulate": "model until * points rtol atol method step",
@@ -101,7 +102,9 @@ def test_the_public_names():
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_the_flags(cli, command):
-    assert {"set", "scenario", *FLAGS[command].split()} <= set(re.findall(r"--([\w-]+)", cli(command, "--help")[1]))
+    assert {"set", "scenario", "r0", "by", *FLAGS[command].split()} <= set(
+        re.findall(r"--([\w-]+)", cli(command, "--help")[1])
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The value of a parameter that brings R0 to 1."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -64,7 +65,7 @@ def critical_value(study: Study, parameter: Parameter) -> Critical:
     return Critical(value if value is not None and _confirmed(study, parameter, value) else None)
 
 
-def _is_allowed(parameter: Parameter, value: float) -> bool:
+def is_allowed(parameter: Parameter, value: float) -> bool:
     low = 0 if parameter.low is None and (parameter.values[0] or 0) >= 0 else parameter.low
     return (
         math.isfinite(value) and (low is None or value >= low) and (parameter.high is None or value <= parameter.high)
@@ -96,11 +97,10 @@ def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
     formula = problem.names.tidy(root) if len(root) <= 16 else None
     charge(500 * len(root) * int(root.top.total_degree() + 1))  # sympy's share, which is the larger
     value = problem.names.at(study.given.values.exact).number(problem.ring.expression(root))
-    return Critical(value if value is not None and _is_allowed(parameter, value) else None, formula)
+    return Critical(value if value is not None and is_allowed(parameter, value) else None, formula)
 
 
 def _by_search(study: Study, parameter: Parameter) -> float | None:
-    """Step outward from the given value, by growing factors, until R0 crosses 1; then close in."""
     name, given, formula = symbol(parameter.name), float(parameter.values[0] or 0), study.r0.formula
 
     def excess(value: float) -> float:
@@ -110,15 +110,20 @@ def _by_search(study: Study, parameter: Parameter) -> float | None:
             r0 = study.problem.names.at({**study.given.values.exact, name: sympy.Rational(value)}).number(formula)
         return math.nan if r0 is None else r0 - 1
 
-    # A factor of every new infection, the commonest case, is found at the first try.
-    proportional = given / (study.r0.value or 1)
-    if _is_allowed(parameter, proportional) and abs(excess(proportional)) < 1e-12:
-        return proportional
     ends = [float(end) for end in (parameter.low, parameter.high) if end is not None]
-    steps = [(given or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8) for side in (-1, 1)]
-    last = dict.fromkeys((False, True), (given, excess(given)))
-    for value in (value for value in [*steps, *ends] if _is_allowed(parameter, value)):
-        inner, last[value > given] = last[value > given], (value, excess(value))
-        if inner[1] * last[value > given][1] <= 0:
-            return find_root(excess, inner, last[value > given])
+    return outward_root(excess, given, given / (study.r0.value or 1), ends, partial(is_allowed, parameter))
+
+
+def outward_root(
+    function: Callable[[float], float], start: float, guess: float, ends: list[float], allowed: Callable[[float], bool]
+) -> float | None:
+    """Try the guess. Then step outward from the start, by growing factors, until the sign changes; and close in."""
+    if math.isfinite(guess) and allowed(guess) and abs(function(guess)) < 1e-12:
+        return guess
+    steps = [(start or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8, 1e16) for side in (-1, 1)]
+    last = dict.fromkeys((False, True), (start, function(start)))
+    for value in filter(allowed, [*steps, *ends]):
+        inner, last[value > start] = last[value > start], (value, function(value))
+        if inner[1] * last[value > start][1] <= 0:
+            return find_root(function, inner, last[value > start])
     return None

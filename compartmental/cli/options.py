@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from compartmental import resources
-from compartmental.diagnostics import Diagnostic, SpecError, error
+from compartmental.diagnostics import Diagnostic, SpecError, error, printable
 from compartmental.files.formats import PICTURES, REPORTS, Terminal, check_suffix
 from compartmental.files.output import check_output, write_text
 from compartmental.optional import optional
@@ -28,6 +28,8 @@ Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or initial value.")
 ]
 ScenarioName = Annotated[str | None, typer.Option("--scenario", metavar="NAME", help="Use a scenario of the spec.")]
+TargetR0 = Annotated[float | None, typer.Option("--r0", metavar="X", help="Set the parameter of --by so that R0 is X.")]
+By = Annotated[str | None, typer.Option("--by", metavar="NAME", help="The parameter that --r0 sets.")]
 Proportions = Annotated[bool, typer.Option("--proportions", help="Use the exact system for the fractions.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 MaybePath = Path | None
@@ -55,23 +57,43 @@ def load_model(
     *,
     outputs: Iterable[Path | None] = (),
     proportions: bool = False,
+    r0: float | None = None,
+    by: str | None = None,
+    **when: Any,
 ) -> "Model":
-    """The model with its scenario and settings. Prints its warnings, and refuses `outputs` that cannot be written."""
+    """The model with its scenario and settings. Prints its warnings, and refuses `outputs` that cannot be written.
+
+    `when` is the `at` or `period` that says which R0 is to be `r0`.
+    """
     from compartmental.loading import load
 
+    if (r0 is None) != (by is None):
+        raise error("bad-option", "--r0 and --by go together", hint="Write, for example, --r0 2.5 --by beta.")
     model = load(resources.example(spec.removeprefix("example:")) if spec.startswith("example:") else spec)
     paths = [path for path in outputs if path is not None]
     for path in paths:
         check_output(path, model.files)
     if len({path.resolve() for path in paths}) < len(paths):
         raise error("bad-option", "two outputs have the same path", hint="Give each its own file.")
-    warn(model.warnings)
     model = configured(model, settings, scenario)
+    warn(model.warnings)
     if proportions:
         from compartmental.analysis.proportions import proportions as in_proportions
 
-        return in_proportions(model)
-    return model
+        model = in_proportions(model)
+    return model if r0 is None or by is None else _with_r0(model, r0, by, when)
+
+
+def _with_r0(model: "Model", r0: float, by: str, when: dict[str, Any]) -> "Model":
+    from compartmental.analysis.target import with_r0
+
+    changed = with_r0(model, r0, by, **when)
+    for before, after in zip(model.parameters, changed.parameters, strict=True):
+        pairs = zip(after.elements, before.values, after.values, strict=True)
+        moved = [f"{name} = {float(new or 0):.6g}" for name, old, new in pairs if old != new]
+        if moved:
+            print(printable(f"R0 = {r0:g} at {', '.join(moved[:4])}{', ...' if moved[4:] else ''}"), file=sys.stderr)
+    return changed
 
 
 def configured(model: "Model", settings: list[str] | None, scenario: str | None) -> "Model":

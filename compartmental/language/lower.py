@@ -14,7 +14,18 @@ from compartmental.language import numbers
 from compartmental.language.names import Names
 from compartmental.language.parse import Node, is_token, is_tree, string_of
 from compartmental.language.tokens import name_of
-from compartmental.model.expressions import TIME, Cumulative, Element, Index, Label, LoopVariable, Total, nodes, symbol
+from compartmental.model.expressions import (
+    TIME,
+    Cumulative,
+    Element,
+    Index,
+    Label,
+    LoopVariable,
+    PerInterval,
+    Total,
+    nodes,
+    symbol,
+)
 from compartmental.model.functions import FUNCTIONS, Piecewise
 from compartmental.model.records import ONCE, Domain
 
@@ -30,7 +41,7 @@ _RELATIONS = {
     "≠": sympy.Ne,
 }
 _ALIASES = {"ln": "log", "ceiling": "ceil"}
-_OTHER_FUNCTIONS = ("sqrt", "sum", "cumulative")
+_OTHER_FUNCTIONS = ("sqrt", "sum", "cumulative", "per_interval")
 
 
 @dataclass(frozen=True)
@@ -266,11 +277,10 @@ class Scope:
         inner, domain = self.enter(loops)
         value = inner.number(body)
         if isinstance(value, Cumulative):
-            return Cumulative(Total(value.args[0], domain.condition, *domain.variables))
+            return value.func(Total(value.args[0], domain.condition, *domain.variables))
         if value.has(Cumulative):
-            raise self._error(
-                "unsupported", "`cumulative` is part of a term of a sum", body, "Write `cumulative(sum(...))`."
-            )
+            word = "per_interval" if value.has(PerInterval) else "cumulative"
+            raise self._error("unsupported", f"`{word}` is part of a term of a sum", body, f"Write `{word}(sum(...))`.")
         return Total(value, domain.condition, *domain.variables)
 
     def _call(self, token: Token, *arguments: Node) -> Expr:
@@ -286,12 +296,12 @@ class Scope:
         if name == "sum":
             return self._whole_family(arguments[0])
         values = self._numbers(arguments)
-        if name == "cumulative":
+        if name in ("cumulative", "per_interval"):
             if self.output is None or values[0].has(Cumulative):
                 raise self._error(
-                    "wrong-kind", "`cumulative` can only stand in an output, and not within itself", token
+                    "wrong-kind", f"`{name}` can only stand in an output, and not within an integral", token
                 )
-            return Cumulative(values[0])
+            return (Cumulative if name == "cumulative" else PerInterval)(values[0])
         if name == "sqrt":
             return numbers.power(values[0], sympy.S.Half)
         if name == "exp" and values[0].is_number:

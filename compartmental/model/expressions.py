@@ -129,6 +129,13 @@ class Cumulative(sympy.Expr):
     """`cumulative(x)`: the integral of its argument from time 0. Only outputs have it, never within a `Total`."""
 
     is_commutative = True
+    word = "cumulative"
+
+
+class PerInterval(Cumulative):
+    """`per_interval(x)`: the integral of its argument since the previous output time."""
+
+    word = "per_interval"
 
 
 def nodes(expression: sympy.Basic) -> Iterator[sympy.Basic]:

@@ -210,7 +210,7 @@ class _Printer:
         if isinstance(node, AppliedUndef):
             return f"{node.name}({self._join(', ', node.args)})"
         if isinstance(node, Cumulative):
-            return f"cumulative({self.text(node.args[0])})"
+            return f"{node.word}({self.text(node.args[0])})"
         if node.args:
             return f"{BY_NODE[type(node)].name}({self._join(', ', node.args)})"
         if node is sympy.pi:

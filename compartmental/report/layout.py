@@ -216,7 +216,7 @@ class Layout:
         if isinstance(node, AppliedUndef):
             return row(self.name(node.name), fenced(inner))
         return row(
-            Box("function", "cumulative" if isinstance(node, Cumulative) else BY_NODE[type(node)].name), fenced(inner)
+            Box("function", node.word if isinstance(node, Cumulative) else BY_NODE[type(node)].name), fenced(inner)
         )
 
     def _derivative(self, node: sympy.Derivative) -> Box:

@@ -19,13 +19,25 @@ def command(
     plot: options.Plot = None,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Derive R0, the equilibria and their stability, with proofs. --plot draws the sensitivity of R0."""
     from compartmental.analysis.result import analyze
 
     with options.errors_as_json(as_json):
         options.check_formats(output, plot, as_json)
-        model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+        model = options.load_model(
+            spec,
+            settings,
+            scenario,
+            outputs=(output, plot),
+            proportions=proportions,
+            r0=r0,
+            by=by,
+            at=at,
+            period=period,
+        )
         result = analyze(model, at=at, period=period, budget=budget)
         options.warn(result.warnings[len(model.warnings) :])
         options.present(result, output, as_json)

@@ -21,6 +21,8 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Follow every equilibrium over one parameter, and locate thresholds, folds and Hopf points."""
     from compartmental.analysis.branches import bifurcation
@@ -32,8 +34,11 @@ def command(
             raise error(
                 "bad-option", f"`--vary {vary}` is not of the form NAME=LOW:HIGH", hint="Write --vary beta=0.1:0.9."
             )
+        options.refuse({"--by": by if by == name else None}, "names the parameter that is varied")
         low, high = (options.number(end, f"--vary {name}") for end in text.split(":"))
-        model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+        model = options.load_model(
+            spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by, at=at
+        )
         result = bifurcation(model, name, low, high, points=points, at=at)
         options.draw(result, plot, show=options.names(show))
         if output and not as_json:

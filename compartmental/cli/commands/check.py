@@ -13,24 +13,26 @@ def command(
     specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="Specs or SBML files.")],
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Report errors and warnings, and prove or refute each claim."""
     statuses = []
     for spec in specs:
         try:
-            statuses.append(_check(spec, settings, scenario))
+            statuses.append(_check(spec, settings, scenario, r0, by))
         except SpecError as problem:
             print(problem, file=sys.stderr)
             statuses.append(options.BAD_INPUT)
     raise typer.Exit(max(statuses))
 
 
-def _check(spec: str, settings: list[str] | None, scenario: str | None) -> int:
+def _check(spec: str, settings: list[str] | None, scenario: str | None, r0: float | None, by: str | None) -> int:
     from compartmental.analysis.result import analyze
     from compartmental.report.analysis_proofs import claims_report
     from compartmental.report.terminal import render
 
-    model = options.load_model(spec, settings, scenario)
+    model = options.load_model(spec, settings, scenario, r0=r0, by=by)
     result = analyze(model)
     options.warn(result.warnings[len(model.warnings) :])
     statuses = [verdict.status for verdict in result.claims]

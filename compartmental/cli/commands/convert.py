@@ -15,6 +15,8 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Convert between .cmp and SBML."""
     from compartmental.language.write import dumps
@@ -22,6 +24,6 @@ def command(
     from compartmental.sbml.write import left_out, to_sbml
 
     suffix = check_suffix(output, (".cmp", *SBML_SUFFIXES))
-    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions)
+    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
     options.warn([] if suffix == ".cmp" else left_out(model))
     options.emit(dumps(model) if suffix == ".cmp" else to_sbml(model), output)

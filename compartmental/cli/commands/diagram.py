@@ -19,6 +19,8 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Draw the flow diagram, with infected compartments and new infections marked."""
     from compartmental.report.diagram import diagram
@@ -30,7 +32,8 @@ def command(
             hint="Use dot, mermaid or svg, or write a file with -o.",
         )
     options.refuse({"--format": form if output else None}, "does not go with -o, whose ending names the format")
-    drawing = diagram(options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions))
+    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
+    drawing = diagram(model)
     if output:
         drawing.save(output)
     else:

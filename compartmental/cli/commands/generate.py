@@ -12,9 +12,11 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Write stand-alone code for the right-hand side and the Jacobian."""
     from compartmental.codegen.generate import generate
 
-    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions)
+    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
     options.emit(generate(model, target or ("c" if output and output.suffix == ".c" else "numpy")), output)

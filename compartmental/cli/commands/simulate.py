@@ -45,6 +45,8 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Integrate the model, and write a CSV with the columns t, compartments and outputs."""
     options.check_formats(None, plot)
@@ -59,7 +61,7 @@ def command(
     options.refuse(
         single if stochastic else ensemble, "does not go with --stochastic" if stochastic else "needs --stochastic"
     )
-    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by)
     if stochastic:
         from compartmental.stochastic.simulate import simulate_stochastic
 

@@ -21,13 +21,15 @@ def command(
     at: options.At = 0.0,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Derive the master equation, the generating function, the moments and the chance of an outbreak."""
     from compartmental.stochastic.result import analyze_stochastic
 
     with options.errors_as_json(as_json):
         options.check_formats(output, plot, as_json)
-        model = options.load_model(spec, settings, scenario, outputs=(output, plot))
+        model = options.load_model(spec, settings, scenario, outputs=(output, plot), r0=r0, by=by, at=at)
         result = analyze_stochastic(model, until, points=points, states=states, at=at)
         options.warn(result.warnings[len(model.warnings) :])
         options.draw(result, plot, show=options.names(show))

@@ -47,6 +47,8 @@ def command(
     proportions: options.Proportions = False,
     settings: options.Settings = None,
     scenario: options.ScenarioName = None,
+    r0: options.TargetR0 = None,
+    by: options.By = None,
 ) -> None:
     """Run many sets of values, from a grid, samples or a table; also gives PRCC and Sobol indices."""
     from compartmental.sweeps import sensitivity
@@ -57,7 +59,7 @@ def command(
         check_suffix(output, (".csv", ".npz"))
     options.refuse({"--design": design, "--table": table, "--prcc": prcc} if sobol else {}, "does not go with --sobol")
     options.refuse({"--keep": keep != "summaries"} if until is None else {}, "needs --until")
-    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions)
+    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by)
     if table:
         options.refuse({"--vary": vary, "--design": design, "--runs": runs, "--seed": seed}, "does not go with --table")
     values = (
@@ -65,6 +67,7 @@ def command(
         if table
         else _designed(vary or [], "saltelli" if sobol else design, runs, seed, bool(prcc))
     )
+    options.refuse({"--by": by if by in values else None}, "names a parameter that is varied")
     shown = options.names(show)
     # A summary such as peak(I) needs its column.
     columns = shown and [
