@@ -88,6 +88,7 @@ CATALOGUE = {
     ),
 }
 
+TRAPS = ("negative-start", "true-at-start", "event-order")  # warnings that depend on the values
 _EXCERPT = 76
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from compartmental.files.text import read_text
 from compartmental.language.build import build_model
 from compartmental.model.model import Model
+from compartmental.model.traps import with_traps
 
 SBML_SUFFIXES = (".xml", ".sbml")
 
@@ -16,10 +17,10 @@ def load(path: str | os.PathLike[str]) -> Model:
     if path.suffix.lower() in SBML_SUFFIXES:
         from compartmental.sbml.read import read_sbml
 
-        return read_sbml(path)
-    return build_model(read_text(path), str(path), path.parent)
+        return with_traps(read_sbml(path))
+    return with_traps(build_model(read_text(path), str(path), path.parent))
 
 
 def loads(text: str, *, folder: str | os.PathLike[str] = ".") -> Model:
     """Read a spec from text. Its tables are looked for in `folder`. Raises `SpecError`."""
-    return build_model(text, "<text>", Path(folder))
+    return with_traps(build_model(text, "<text>", Path(folder)))

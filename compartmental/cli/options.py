@@ -7,6 +7,7 @@ import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -66,6 +67,7 @@ def load_model(
     `when` is the `at` or `period` that says which R0 is to be `r0`.
     """
     from compartmental.loading import load
+    from compartmental.model.traps import with_traps
 
     if (r0 is None) != (by is None):
         raise error("bad-option", "--r0 and --by go together", hint="Write, for example, --r0 2.5 --by beta.")
@@ -75,13 +77,13 @@ def load_model(
         check_output(path, model.files)
     if len({path.resolve() for path in paths}) < len(paths):
         raise error("bad-option", "two outputs have the same path", hint="Give each its own file.")
-    model = configured(model, settings, scenario)
+    model = with_traps(configured(model, settings, scenario))
     warn(model.warnings)
     if proportions:
         from compartmental.analysis.proportions import proportions as in_proportions
 
         model = in_proportions(model)
-    return model if r0 is None or by is None else _with_r0(model, r0, by, when)
+    return model if r0 is None or by is None else replace(_with_r0(model, r0, by, when), warnings=model.warnings)
 
 
 def _with_r0(model: "Model", r0: float, by: str, when: dict[str, Any]) -> "Model":

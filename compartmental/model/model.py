@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.diagnostics import Diagnostic, error, suggestion
+from compartmental.diagnostics import TRAPS, Diagnostic, error, suggestion
 from compartmental.model.expand import Expansion
 from compartmental.model.expressions import Index, names_in, uses_time
 from compartmental.model.functions import Piecewise
@@ -60,7 +60,8 @@ class Model(Displayed):
     def with_values(self, values: Mapping[str, Any]) -> "Model":
         """A copy with other parameter or initial values. A family takes one number, an array, or a mapping by label."""
         compartments, parameters = assign(self.compartments, self.parameters, values)
-        return replace(self, compartments=compartments, parameters=parameters)
+        warnings = tuple(warning for warning in self.warnings if warning.code not in TRAPS)
+        return replace(self, compartments=compartments, parameters=parameters, warnings=warnings)
 
     def with_scenario(self, name: str) -> "Model":
         """A copy with the values of a named scenario."""

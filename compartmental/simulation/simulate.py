@@ -6,6 +6,7 @@ from compartmental import limits
 from compartmental.diagnostics import Diagnostic, error
 from compartmental.model.accumulate import with_accumulators
 from compartmental.model.model import Model
+from compartmental.model.traps import find_traps
 from compartmental.simulation import grid
 from compartmental.simulation.run import Run
 from compartmental.simulation.solvers import METHODS
@@ -48,9 +49,7 @@ def simulate(
     with np.errstate(all="ignore"):
         outputs = np.hstack([run.code.outputs(times[start:end], states[:, start:end], p) for start, end, p in spans])
     columns = dict(zip(names, [*states[: len(model.state_names)], *outputs], strict=True))
-    warnings = (
-        [Diagnostic("negative-state", f"{run.negative[0]} goes below zero at t = {run.negative[1]:.6g}")]
-        if run.negative
-        else []
-    )
+    warnings = find_traps(model)
+    if run.negative:
+        warnings.append(Diagnostic("negative-state", f"{run.negative[0]} goes below zero at t = {run.negative[1]:.6g}"))
     return Trajectory(times, columns, model, tuple(spans), tuple(warnings))

@@ -86,7 +86,7 @@ def command(
         for label, variant in _variants(model, compare or [], scenario).items()
     }
     for run in results.values():
-        options.warn(run.warnings)
+        options.warn(warning for warning in run.warnings if warning not in model.warnings)
     options.draw(
         results if compare else results[""], plot, show=options.names(show), **({"phase": True} if phase else {})
     )
