@@ -14,6 +14,7 @@ from compartmental.model.expressions import Total
 from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
+from compartmental.model.shares import with_safe_shares
 from compartmental.simulation.trajectory import Trajectory
 
 
@@ -24,7 +25,9 @@ def effective_reproduction_number(run: Trajectory) -> Array:
     gives R0·S/N for SIR. It is NaN where V is singular.
     """
     model, structure = structure_in_time(run.model, run.t[:: max(1, len(run.t) // 10)].tolist())
-    numeric = NumericModel(_per_case(model, {model.state_names[i].partition("[")[0] for i in structure.infected}))
+    numeric = NumericModel(
+        _per_case(with_safe_shares(model), {model.state_names[i].partition("[")[0] for i in structure.infected})
+    )
     states, radii = np.array([run.columns[name] for name in model.state_names]), np.full(len(run.t), np.nan)
     for start, end, p in run.stretches:
         for part in np.array_split(np.arange(start, end), 1 + (end - start) * len(structure.infected) ** 2 // 10**6):

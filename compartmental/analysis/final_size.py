@@ -15,7 +15,6 @@ from compartmental.model.evaluate import Array
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.records import Compartment, Term
-from compartmental.model.shares import with_safe_shares
 
 _DEEPEST = 1e-40  # of the first cases: a trough is followed this far down
 _STRETCHES, _LOOKS = 20, 10
@@ -62,8 +61,7 @@ def _run_out(problem: Problem, y: Array, horizon: float) -> FinalSize | None:
 
     structure, seed = problem.structure, y[problem.structure.infected].sum()
     # A later wave grows from whatever is left in the trough, so the infected keep their relative accuracy.
-    tolerances = np.where(np.isin(np.arange(len(y) + 1), structure.infected), _DEEPEST, 1e-12) * seed
-    run, state = Run(_with_tally(problem), "lsoda", 1e-10, tolerances), np.append(y, 0.0)
+    run, state = Run(_with_tally(problem), "lsoda", 1e-10, 1e-12 * seed, floor=_DEEPEST * seed), np.append(y, 0.0)
     for _ in range(_STRETCHES):
         try:
             path = run.solve(horizon * np.array([0, *np.geomspace(1e-3, 1, _LOOKS)]), state)
@@ -90,7 +88,7 @@ def _with_tally(problem: Problem) -> Model:
         replace(flow, targets=(*flow.targets, Term(symbol(tally.name)))) if k in new else flow
         for k, flow in enumerate(model.flows)
     ]
-    return with_safe_shares(replace(model, compartments=(*model.compartments, tally), flows=tuple(flows)))
+    return replace(model, compartments=(*model.compartments, tally), flows=tuple(flows))
 
 
 def _can_grow(problem: Problem, y: Array) -> bool:

@@ -1,9 +1,9 @@
-"""Integration from one stop to the next: events, jumps in the rates, and conditions that turn true."""
+"""Integration from one stop to the next: events, jumps in the rates, switches, and conditions that turn true."""
 
 import collections
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,15 @@ from compartmental.codegen.numpy_target import numpy_module
 from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
+from compartmental.model.printing import formula
 from compartmental.simulation import solvers
+from compartmental.simulation.chatter import Chatter, chatter_text, event_text
+from compartmental.simulation.signs import FLOOR, clear_round_off, find_signs, runnable
+from compartmental.simulation.sliding import CannotSlide, Modes
+from compartmental.simulation.switches import Switched, state_steps
+from compartmental.simulation.troughs import Comeback, Troughs
 
+Dense = Callable[[Array], Array]
 _LOOKS = 8  # at a condition within one step, so that a short spell is not missed
 _MOST_CRAWLING = 20_000  # steps that together cover less than a millionth of the run
 
@@ -29,29 +36,74 @@ def load_module(model: Model) -> Any:
 
 
 class Run:
-    """Fills `states` and `parameters` at the output times. It can be used again from another state."""
+    """Fills `states` at the output times. It can be used again, from another state or with other parameters.
 
-    def __init__(self, model: Model, method: str, rtol: float, atol: float | Array, step: float | None = None) -> None:
+    A `floor` is a depth below which troughs are not followed.
+    """
+
+    def __init__(
+        self, model: Model, method: str, rtol: float, atol: float, step: float | None = None, floor: float | None = None
+    ) -> None:
         self.model, self.method, self.rtol, self.atol, self.step = model, method, max(rtol, 3e-14), atol, step
-        self.code = load_module(model)
+        self.signs, self._floor = find_signs(model), floor
+        switched = Switched(model)
+        # Fixed steps are for repeating other people's runs, so they take each rate as it comes.
+        is_switched = bool(switched.switches) and method != "rk4"
+        self.code = load_module(runnable(switched.model if is_switched else model, self.signs))
+        self._modes = None
+        if is_switched:
+            gauge = load_module(runnable(switched.gauge(), self.signs))
+            self._modes = Modes(switched, self.code, gauge, self.rtol, atol)
         self._watching = any(event.condition is not None for event in model.events)
         self._band = self._find_band()
+        self._unsort = None if self._band is None else np.argsort(self._band[0])
 
-    def solve(self, times: Array, start: Array | None = None) -> Array:
+    def solve(self, times: Array, start: Array | None = None, values: Mapping[str, float] | None = None) -> Array:
         """The states at these rising times, as (n, points)."""
-        self.times, self.states, self.filled = times, np.empty((len(self.model.state_names), len(times))), 0
-        self.t, self.p = 0.0, self.code.parameters()
-        self.changes: list[tuple[int, Array]] = [(0, self.p)]  # from which output on these parameters hold
-        self.negative: tuple[str, float] | None = None
-        self._fired = self._steps = 0
-        self._mark = 0.0
+        followed = None if self._floor else np.zeros_like(self.signs.positive)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a failure is reported once, by `_failure`
-            self.y = self.code.initial_state(self.p) if start is None else start
-            self._highest, self._signed = np.abs(self.y), self.y < 0
-            self._held = self.code.triggered(0.0, self.y, self.p)
-            self._march(self._schedule())
+            while True:
+                self._begin(times, start, self.code.parameters(values), followed)
+                try:
+                    self._march(self._schedule())
+                    break
+                except Comeback as comeback:
+                    followed = self._troughs.with_members(comeback)
+                except CannotSlide as refusal:
+                    raise self._stuck(self._switch_text(refusal.args[0])) from None
+        for i in np.flatnonzero(self.signs.non_negative & ~self._signed & (self.states.min(axis=1) < 1e-200)):
+            clear_round_off(self.states[i], 0.0, self.atol + self.rtol * self._highest[i])
         return self.states
+
+    def outputs(self) -> Array:
+        """At the output times of the last run, as (m, points)."""
+        with np.errstate(all="ignore"):
+            return np.hstack([self.code.outputs(self.times[a:b], self.states[:, a:b], p) for a, b, p in self._spans()])
+
+    def stretches(self) -> list[tuple[int, int, Array]]:
+        """From which output to which each set of the model's parameters holds."""
+        return [(start, end, p[: len(self.model.parameter_names)]) for start, end, p in self._spans()]
+
+    def _spans(self) -> list[tuple[int, int, Array]]:
+        ends = [start for start, _ in self._changes[1:]] + [len(self.times)]
+        return [(start, end, p) for (start, p), end in zip(self._changes, ends, strict=True)]
+
+    def _begin(self, times: Array, start: Array | None, p: Array, followed: Array | None) -> None:
+        self.times, self.states, self.filled = times, np.empty((len(self.model.state_names), len(times))), 0
+        self.t, self.p = 0.0, p
+        self.y = self.code.initial_state(p) if start is None else start
+        self.negative: tuple[str, float] | None = None
+        self._changes: list[tuple[int, Array]] = [(0, p)]  # from which output on these parameters hold
+        self._fired = self._steps = 0
+        self._mark, self._loosened, self._last_event = 0.0, -1.0, 0
+        self._highest, self._signed = np.abs(self.y), self.y < 0
+        self._chatter = Chatter(float(times[-1]))
+        self._troughs = Troughs(self.signs.positive & (self.method != "rk4"), self.atol, self._floor or FLOOR, followed)
+        if self._modes is not None:
+            self._modes.reset()
+        self._choose_modes(0.0)
+        self._held = self.code.triggered(0.0, self.y, self.p)
 
     def _schedule(self) -> collections.deque[tuple[float, int]]:
         try:
@@ -64,17 +116,26 @@ class Run:
             close = self.t + _margin(self.t)
             while due and due[0][0] <= close:
                 self._fire(due.popleft()[1], self.t)
+            self._choose_modes(close)
             self._react(self.t)
-            self._record(lambda times: self.y[:, None], close, inclusive=True)
+            self._record(lambda times: np.repeat(self.y[:, None], len(times), axis=1), close, inclusive=True)
             if self.filled == len(self.times):
                 return
             self._react(close)  # for a condition such as `t > 30`, which is not yet true at 30
-            self._advance(min(due[0][0] if due else np.inf, self.code.next_jump(self.t, self.p), self.times[-1]))
+            stop = min(due[0][0] if due else np.inf, self.code.next_jump(self.t, self.p), self.times[-1])
+            with solvers.lsoda_turn():
+                self._advance(stop)
+
+    def _choose_modes(self, t: float) -> None:
+        if self._modes is not None:
+            self.p = self._modes.chosen(t, self.y, self.p, _margin(t))
 
     def _fire(self, event: int, t: float) -> None:
         self.y, p = self.code.apply_event(event, t, self.y, self.p)
         self.p = self.p if np.array_equal(p, self.p, equal_nan=True) else p
-        self._fired += 1
+        self._troughs.note_inflow(self.y)
+        self._choose_modes(t + _margin(t))
+        self._fired, self._last_event = self._fired + 1, event
         if self._fired > limits.EVENTS:
             raise ComputationError(f"more than {limits.EVENTS:,} events fire before t = {t:.6g}")
 
@@ -88,55 +149,90 @@ class Run:
             for event in np.flatnonzero(turned):
                 self._fire(int(event), t)
         if self._watching:
-            raise ComputationError(f"events set one another off without end at t = {t:.6g}")
+            last = event_text(self.model, self._last_event)
+            raise ComputationError(f"events set one another off without end at t = {t:.6g}: {last}")
 
     def _advance(self, stop: float) -> None:
-        """To the stop, or to the first moment before it at which a condition turns true."""
-        if not np.isfinite(self.code.rhs(self.t + _margin(self.t), self.y, self.p) + self.y).all():
-            raise self._failure()
+        """To the stop, or to the first moment before it at which a condition turns true or a switch is met."""
         low, high = self.t + _margin(self.t), stop - _margin(stop)
-        solver, unsort = self._solver(stop, lambda t: min(max(t, low), high))
-        while solver.status == "running":
-            solver.step()
-            y = solver.y[unsort]
-            if solver.status == "failed" or not np.isfinite(y).all() or solver.t == self.t:
-                raise self._failure()
-            dense = _lazily(solver, unsort)
-            turn = self._first_turn(dense, self.t, solver.t, low, high) if self._watching else None
-            end, y = (solver.t, y) if turn is None else (turn, dense(np.array([turn]))[:, 0])
-            self._record(dense, end - _margin(end) if turn is not None or end == stop else end, inclusive=False)
-            self._watch(dense, end, y)
-            self.t, self.y = end, y
-            if turn is not None:
-                return
+        slopes = self._rhs(low, self.y)
+        if not np.isfinite(slopes + self.y).all():
+            raise self._failure()
+        if self._loosened != self.t:
+            self._troughs.set_out(self.y, slopes, stop)
+        solver, order, tolerances = self._solver(stop, lambda t: min(max(t, low), high))
+        try:
+            while solver.status == "running" and self._take_step(solver, order, stop, low, high):
+                # Each of scipy's solvers reads the array of tolerances anew at every step.
+                tolerances[:] = self._troughs.tolerances[order]
+        finally:
+            solvers.release(solver)
 
-    def _solver(self, stop: float, clamp: Callable[[float], float]) -> tuple[Any, Any]:
+    def _take_step(self, solver: Any, order: Any, stop: float, low: float, high: float) -> bool:
+        """False if the solver must start again."""
+        solver.step()
+        unsort = order if isinstance(order, slice) else self._unsort
+        y = solver.y[unsort]
+        is_stuck = solver.status == "failed" or not np.isfinite(y).all() or solver.t == self.t
+        if is_stuck or (solver.t - self.t < 1e-13 * self.t and solver.status == "running"):
+            if self._loosened != self.t and self._troughs.loosen():
+                self._loosened = self.t
+                return False
+            if is_stuck:
+                raise self._failure()
+        dense = _lazily(solver, unsort)
+        turn = self._first_turn(dense, self.t, solver.t, low, high) if self._watching or self._modes else None
+        end, y = (solver.t, y) if turn is None else (turn, dense(np.array([turn]))[:, 0])
+        self._troughs.note_inflow(y)
+        self._record(dense, end - _margin(end) if turn is not None or end == stop else end, inclusive=False)
+        self._watch(dense, end, y)
+        self._troughs.tighten(self.y, y)
+        self._troughs.look(y, lambda: self.code.jacobian(min(end, high), y, self.p))
+        rescaled = self._troughs.rescaled(y)
+        self.t, self.y = end, y if rescaled is None else rescaled
+        if turn is not None:
+            self._require_progress()
+        return turn is None and rescaled is None
+
+    def _rhs(self, t: float, y: Array) -> Array:
+        return np.asarray(self.code.rhs(t, y, self.p)) if self._modes is None else self._modes.rhs(t, y, self.p)
+
+    def _jacobian(self, t: float, y: Array) -> Array:
+        matrix = np.nan_to_num(self.code.jacobian(t, y, self.p), posinf=0, neginf=0)
+        # Pivoting on the row of a large compartment would drown a tiny one in its round-off.
+        matrix[np.abs(y) < 1e-20 * np.abs(y)[:, None]] *= 0
+        return np.asarray(matrix)
+
+    def _solver(self, stop: float, clamp: Callable[[float], float]) -> tuple[Any, Any, Array]:
         """Rates are taken strictly between two stops, so that a jump at either end is not felt."""
-        code, p, order = self.code, self.p, slice(None) if self._band is None else self._band[0]
-        unsort = slice(None) if self._band is None else np.argsort(self._band[0])
+        is_sliding = self._modes is not None and self._modes.is_sliding
+        band = None if is_sliding else self._band
+        order, unsort = (slice(None), slice(None)) if band is None else (band[0], self._unsort)
+        tolerances = self._troughs.tolerances[order].copy()
 
         def rhs(t: float, y: Array) -> Array:
-            return np.asarray(code.rhs(clamp(t), y[unsort], p)[order])
+            return self._rhs(clamp(t), y[unsort])[order]
 
         if self.method == "rk4" or stop - self.t < 1e3 * _margin(stop):
-            return solvers.RungeKutta4(rhs, self.t, self.y[order], stop, self.step or 2 * stop), unsort
-        method, options = (
-            solvers.METHODS[self.method],
-            dict[str, Any](rtol=self.rtol, atol=np.broadcast_to(self.atol, len(self.y))[order]),
-        )
-        if self._band is not None:
-            options |= {"lband": self._band[1], "uband": self._band[1]}
+            return solvers.RungeKutta4(rhs, self.t, self.y[order], stop, self.step or 2 * stop), order, tolerances
+        method, options = solvers.METHODS[self.method], dict[str, Any](rtol=self.rtol, atol=tolerances)
+        if band is not None:
+            options |= {"lband": band[1], "uband": band[1]}
         elif len(self.y) > solvers.DENSE_UP_TO and method in ("LSODA", "BDF", "Radau"):
             method = "DOP853"  # a dense Jacobian would not fit in memory
-        elif method in ("LSODA", "BDF", "Radau"):
-            options["jac"] = lambda t, y: np.nan_to_num(code.jacobian(clamp(t), y, p), posinf=0, neginf=0)
-        return getattr(scipy.integrate, str(method))(rhs, self.t, self.y[order], stop, **options), unsort
+        elif method in ("LSODA", "BDF", "Radau") and not is_sliding:
+            options["jac"] = lambda t, y: self._jacobian(clamp(t), y)
+        return getattr(scipy.integrate, str(method))(rhs, self.t, self.y[order], stop, **options), order, tolerances
 
     def _find_band(self) -> tuple[Array, int] | None:
         size = len(self.model.state_names)
         if self.method != "lsoda" or not solvers.BANDED_FROM <= size <= 5 * solvers.DENSE_UP_TO:
             return None
-        y, p = np.random.default_rng(0).uniform(1, 2, (size, 1)), self.code.parameters()
+        y, p = (
+            np.random.default_rng(0).uniform(1, 2, (size, 1)),
+            np.random.default_rng(1).uniform(0.3, 0.7, len(self.code.PARAMETERS)),
+        )
+        p = np.where(np.nan_to_num(self.code._VALUES) == 0, p, self.code._VALUES)  # what is off may be turned on
 
         def columns(which: Array) -> Array:
             with np.errstate(all="ignore"):
@@ -145,15 +241,17 @@ class Run:
 
         return solvers.band(columns, size)
 
-    def _first_turn(
-        self, dense: Callable[[Array], Array], start: float, end: float, low: float, high: float
-    ) -> float | None:
+    def _first_turn(self, dense: Dense, start: float, end: float, low: float, high: float) -> float | None:
         found = None
         for _ in range(20):
             times = np.linspace(start, end, _LOOKS + 1)[1:]
-            holds = self.code.triggered(np.clip(times, low, high), dense(times), self.p)
+            inside, states = np.clip(times, low, high), dense(times)
+            holds = self.code.triggered(inside, states, self.p)
             before = np.column_stack([self._held, holds[:, :-1]])
-            turns = np.flatnonzero((holds & ~before).any(axis=0))
+            has_turned = (holds & ~before).any(axis=0)
+            if self._modes is not None:
+                has_turned |= self._modes.have_changed(inside, states, self.p).any(axis=0)
+            turns = np.flatnonzero(has_turned)
             if not len(turns):
                 self._held = holds[:, -1] if found is None else self._held
                 return found
@@ -163,15 +261,21 @@ class Run:
                 break
         return found
 
-    def _record(self, dense: Callable[[Array], Array], until: float, *, inclusive: bool) -> None:
+    def _record(self, dense: Dense, until: float, *, inclusive: bool) -> None:
         if self.times[min(self.filled, len(self.times) - 1)] <= until:
             count = int(np.searchsorted(self.times, until, "right" if inclusive else "left"))
             if count > self.filled:
-                self.states[:, self.filled : count] = dense(self.times[self.filled : count])
-                self.changes += [] if self.changes[-1][1] is self.p else [(self.filled, self.p)]
+                times = self.times[self.filled : count]
+                states = dense(times)
+                self.states[:, self.filled : count] = self._troughs.true_values(states)
+                if self._modes is not None and self._modes.is_sliding:
+                    points = enumerate(zip(times, states.T, strict=True), self.filled)
+                    self._changes += [(k, self._modes.solved(t, y, self.p)) for k, (t, y) in points]
+                elif self._changes[-1][1] is not self.p:
+                    self._changes.append((self.filled, self.p))
                 self.filled = count
 
-    def _watch(self, dense: Callable[[Array], Array], end: float, y: Array) -> None:
+    def _watch(self, dense: Dense, end: float, y: Array) -> None:
         """Note the first compartment to go below zero by more than the solver's error, and stop a run that crawls."""
         self._highest = np.maximum(self._highest, y)
         if self.negative is None and y.min() < 0:
@@ -181,9 +285,31 @@ class Run:
                 self.negative = self.model.state_names[i], float(times[np.argmax(dense(times)[i] < 0)])
         self._steps += 1
         if self._steps % _MOST_CRAWLING == 0:
-            if end - self._mark < 1e-6 * self.times[-1] or self._steps > limits.STEPS:
+            share = (end - self._mark) / self.times[-1]
+            if share * limits.STEPS < _MOST_CRAWLING and self.method != "rk4" and (steps := state_steps(self.model)):
+                raise self._stuck(f"`{formula(steps[0], self.model.order)}` makes a rate jump")
+            if share < 1e-6 or self._steps > limits.STEPS:
                 raise self._failure()
             self._mark = end
+
+    def _require_progress(self) -> None:
+        """After a stop that was not planned."""
+        turned = self.code.triggered(self.t, self.y, self.p) & ~self._held
+        self._last_event = int(np.argmax(turned)) if turned.any() else self._last_event
+        changed = {own.place.name for own in self.model.events[self._last_event].assignments} if turned.any() else set()
+        if self._chatter.is_endless(self.t, back_and_forth=changed.isdisjoint(c.name for c in self.model.compartments)):
+            if not turned.any() and self._modes is not None:
+                raise self._stuck(self._switch_text(self._modes.last))
+            raise ComputationError(f"at t = {self.t:.6g}, {chatter_text(self.model, self._last_event)}")
+
+    def _switch_text(self, number: int) -> str:
+        return f"the condition `{self._modes.texts[number] if self._modes else ''}` switches"
+
+    def _stuck(self, cause: str) -> ComputationError:
+        advice = "Make the change gradual, or use two `when` events with a gap between their levels."
+        return ComputationError(
+            f"{cause} back and forth at t = {self.t:.6g}, and the solution cannot slide along it. {advice}"
+        )
 
     def _failure(self) -> ComputationError:
         rates, names = self.code.rhs(self.t + _margin(self.t), self.y, self.p), self.model.state_names
@@ -206,7 +332,7 @@ def _margin(t: float) -> float:
     return NUDGE * (abs(t) + 1e-6)
 
 
-def _lazily(solver: Any, unsort: Any) -> Callable[[Array], Array]:
+def _lazily(solver: Any, unsort: Any) -> Dense:
     """The last step's interpolant, made only if it is needed."""
     made: list[Any] = []
 

@@ -1,10 +1,10 @@
 """One deterministic trajectory."""
 
-import numpy as np
-
 from compartmental import limits
 from compartmental.diagnostics import Diagnostic, error
 from compartmental.model.accumulate import with_accumulators
+from compartmental.model.evaluate import Array
+from compartmental.model.intervals import solve_with_intervals
 from compartmental.model.model import Model
 from compartmental.model.traps import find_traps
 from compartmental.simulation import grid
@@ -40,16 +40,16 @@ def simulate(
         step = max(times[1] / 10, times[-1] / 1e5) if step is None else grid.positive(step, "step")
         grid.whole_number(int(min(times[-1] / step, 1e18)), "until/step", 0, limits.STEPS)
     model.require_values()
-    run = Run(with_accumulators(model), method, grid.positive(rtol, "rtol"), grid.positive(atol, "atol"), step)
-    states = run.solve(times)
-    spans = [
-        (start, end, p)
-        for (start, p), (end, _) in zip(run.changes, [*run.changes[1:], (len(times), None)], strict=True)
-    ]
-    with np.errstate(all="ignore"):
-        outputs = np.hstack([run.code.outputs(times[start:end], states[:, start:end], p) for start, end, p in spans])
-    columns = dict(zip(names, [*states[: len(model.state_names)], *outputs], strict=True))
+    tolerances, runs = (grid.positive(rtol, "rtol"), grid.positive(atol, "atol")), list[Run]()
+
+    def solve(plain: Model, wanted: list[str]) -> list[Array]:
+        runs.append(Run(with_accumulators(plain), method, *tolerances, step))
+        states = runs[0].solve(times)[: len(plain.state_names)]
+        found = dict(zip(column_names(plain), [*states, *runs[0].outputs()], strict=True))
+        return [found[name] for name in wanted]
+
+    columns, (run,) = dict(zip(names, solve_with_intervals(model, names, solve), strict=True)), runs
     warnings = find_traps(model)
     if run.negative:
         warnings.append(Diagnostic("negative-state", f"{run.negative[0]} goes below zero at t = {run.negative[1]:.6g}"))
-    return Trajectory(times, columns, model, tuple(spans), tuple(warnings))
+    return Trajectory(times, columns, model, tuple(run.stretches()), tuple(warnings))

@@ -1,9 +1,12 @@
 """Steppers with scipy's interface: its own solvers, and classical Runge–Kutta with a fixed step."""
 
-from collections.abc import Callable
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 import scipy.integrate
 import scipy.sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -12,6 +15,23 @@ from compartmental.model.evaluate import Array
 
 METHODS = {"lsoda": "LSODA", "bdf": "BDF", "radau": "Radau", "rk45": "RK45", "dop853": "DOP853", "rk4": None}
 BANDED_FROM, DENSE_UP_TO = 100, 4000  # compartments
+_HAS_ONE_LSODA = tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 17)
+_lsoda = threading.RLock()
+
+
+@contextlib.contextmanager
+def lsoda_turn() -> Iterator[None]:
+    """Before scipy 1.17, LSODA keeps its state in Fortran's common blocks, so threads must take turns with it."""
+    with _lsoda if _HAS_ONE_LSODA else contextlib.nullcontext():
+        yield
+
+
+def release(solver: Any) -> None:
+    """From scipy 1.17, LSODA never gives back its references to its work arrays. Shrinking them frees their memory."""
+    integrator = getattr(getattr(solver, "_lsoda_solver", None), "_integrator", None)
+    for name in () if _HAS_ONE_LSODA else ("rwork", "iwork"):
+        if (array := getattr(integrator, name, None)) is not None:
+            array.resize(0, refcheck=False)
 
 
 class RungeKutta4(scipy.integrate.OdeSolver):

@@ -2,19 +2,28 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from compartmental import limits
+from compartmental.diagnostics import ComputationError, SpecError
+from compartmental.model.accumulate import with_accumulators
 from compartmental.model.evaluate import Array
+from compartmental.model.intervals import has_intervals, solve_with_intervals
 from compartmental.model.model import Model
+from compartmental.model.printing import formula
 from compartmental.native.cache import compiled
 from compartmental.native.model_code import ModelCode
 from compartmental.native.sizes import BURST, rows
+from compartmental.simulation.chatter import chatter_text
+from compartmental.simulation.signs import find_signs, runnable
+from compartmental.simulation.switches import Switched, state_steps
+from compartmental.simulation.trajectory import column_names
 from compartmental.sweeps.kernels import state
 
-REASONS = {
+Failures = dict[int, str]  # when and why, by run
+_REASONS = {
     state.UNDEFINED: "a value or a rate is undefined",
     state.STALLED: "the step size fell to zero: the solution blows up, or a rate is singular",
     state.TOO_MANY_STEPS: "the solver needs too many steps",
@@ -22,6 +31,7 @@ REASONS = {
     state.BLOWN_UP: "the solution blows up",
     state.STIFF: "the run is stiff, and the model too large for the stiff method",
 }
+_MOST_CROSSINGS = 20_000  # of switches in one run. Sliding along them is faster than more.
 _MOST_STIFF = 1500  # compartments: each lane keeps a dense Jacobian
 _KERNEL = """import numba
 
@@ -48,26 +58,85 @@ class Plan:
     atol: float
 
 
-def solve(plan: Plan, values: Array, out: Array | None, cancelled: Array) -> tuple[Array, Array]:
-    """Trajectories as (column, run, point), and each run's status and last time. `values` is (varied, run)."""
+class SweepCode(ModelCode):
+    """With the switches as events, and with each compartment's sign."""
+
+    def __init__(self, model: Model, varied: tuple[str, ...]) -> None:
+        self.whole = with_accumulators(model)
+        signs, switched = find_signs(self.whole), Switched(self.whole)
+        self.signs, self.is_switched = signs.non_negative + 1.0 * signs.positive, bool(switched.switches)
+        super().__init__(
+            runnable(switched.with_events() if self.is_switched else self.whole, signs), varied, lanes=True
+        )
+
+
+def solve(plan: Plan, values: Array, out: Array | None, cancelled: Array) -> tuple[Array, Failures]:
+    """Trajectories as (column, run, point), and the runs that failed. `values` is (varied, run)."""
+    out = np.empty((len(plan.columns), values.shape[1], len(plan.times))) if out is None else out
+    if not has_intervals(plan.model):
+        return out, _fill(plan, values, out, cancelled)
+    failures = Failures()
+
+    def parts(model: Model, columns: list[str]) -> list[Array]:
+        solved = np.empty((len(columns), *out.shape[1:]))
+        failures.update(_fill(replace(plan, model=model, columns=tuple(columns)), values, solved, cancelled))
+        return list(solved)
+
+    out[:] = solve_with_intervals(plan.model, plan.columns, parts)
+    return out, failures
+
+
+@functools.lru_cache(maxsize=16)
+def model_code(model: Model, varied: tuple[str, ...]) -> SweepCode:
+    return SweepCode(model, varied)
+
+
+def _fill(plan: Plan, values: Array, out: Array, cancelled: Array) -> Failures:
     code, count = model_code(plan.model, plan.varied), values.shape[1]
-    out = np.empty((len(plan.columns), count, len(plan.times))) if out is None else out
     starts, status = code.starts(values), np.zeros((count, 2))
     _pass(plan, code, "dop853", np.arange(count), starts, out, status, cancelled)
     if len(stiff := np.flatnonzero(status[:, 0] == state.STIFF)) and code.size <= _MOST_STIFF:
         _pass(plan, code, "rodas", stiff, starts, out, status, cancelled)
-    return out, status
+    ends = status[:, 0]
+    is_hard = ends == state.COMEBACK
+    if code.is_switched:
+        is_hard |= np.isin(ends, (state.STALLED, state.STIFF, state.CHATTER + len(code.model.events) - 1))
+    failures = {
+        int(run): f"at t = {status[run, 1]:.6g}, {_reason(plan.model, int(ends[run]))}"
+        for run in np.flatnonzero((ends != state.OK) & ~is_hard)
+    }
+    if is_hard.any():
+        failures |= _one_by_one(plan, code.whole, values, np.flatnonzero(is_hard), out, cancelled)
+    return dict(sorted(failures.items()))
 
 
-@functools.lru_cache(maxsize=16)
-def model_code(model: Model, varied: tuple[str, ...]) -> ModelCode:
-    return ModelCode(model, varied, lanes=True)
+def _reason(model: Model, end: int) -> str:
+    if end >= state.CHATTER:
+        return chatter_text(model, end - state.CHATTER)
+    if end == state.TOO_MANY_STEPS and (steps := state_steps(model)):
+        return f"{_REASONS[end]}: `{formula(steps[0], model.order)}` makes a rate jump back and forth"
+    return _REASONS[end]
+
+
+def _one_by_one(plan: Plan, whole: Model, values: Array, members: Array, out: Array, cancelled: Array) -> Failures:
+    """As `simulate` does it, for the runs that slide along a switch or go through a trough too deep for a float."""
+    from compartmental.simulation.run import Run  # scipy's solvers are slow to load
+
+    run, names, failures = Run(whole, "lsoda", plan.rtol, plan.atol), column_names(whole), Failures()
+    sources = [names.index(name) for name in plan.columns]
+    for member in (member for member in members.tolist() if not cancelled[0]):
+        try:
+            states = run.solve(plan.times, values=dict(zip(plan.varied, values[:, member], strict=True)))
+            out[:, member] = np.concatenate([states, run.outputs()])[sources]
+        except (ComputationError, SpecError) as problem:
+            failures[member] = str(problem)
+    return failures
 
 
 def _pass(
-    plan: Plan, code: ModelCode, method: str, members: Array, starts: Array, out: Array, status: Array, cancelled: Array
+    plan: Plan, code: SweepCode, method: str, members: Array, starts: Array, out: Array, status: Array, cancelled: Array
 ) -> None:
-    n, events, explicit = code.size, len(plan.model.events), method == "dop853"
+    n, events, explicit = code.size, len(code.model.events), method == "dop853"
     sources = np.array([code.rows[name] for name in plan.columns], float)
     wanted = {
         "rhs": True,
@@ -79,7 +148,7 @@ def _pass(
     }
     functions = [code.address(name) if needed else 0 for name, needed in wanted.items()]
     sizes = [n, code.own, events, len(members), len(plan.times), len(plan.columns), out.strides[0] // 8]
-    tolerances = np.array([max(plan.rtol, 1e-14), plan.atol])
+    settings = np.array([max(plan.rtol, 1e-14), plan.atol, _MOST_CROSSINGS if code.is_switched else limits.EVENTS])
     data = [
         members.astype(float),
         starts,
@@ -87,7 +156,8 @@ def _pass(
         status,
         np.append(plan.times, [math.inf] * BURST),
         sources,
-        tolerances,
+        settings,
+        code.signs,
         code.shared,
         cancelled,
     ]
@@ -100,6 +170,8 @@ def _pass(
         n,
         7 * n,
         n + code.outputs,
+        n,
+        n,
         0 if explicit else n * n,
         code.work,
     ]

@@ -18,7 +18,7 @@ from compartmental.model.values import locate
 from compartmental.native.parallel import Progress, in_order, worker_count
 from compartmental.simulation import grid
 from compartmental.simulation.trajectory import chosen_columns
-from compartmental.sweeps.engine import REASONS, Plan, solve
+from compartmental.sweeps.engine import Failures, Plan, solve
 from compartmental.sweeps.quantiles import CAPACITY, Quantiles
 from compartmental.sweeps.result import MEASURES, Sweep, summarise
 
@@ -102,15 +102,12 @@ def _integrated(
         for part in parts
     )
     with contextlib.closing(in_order(_chunk, chunks, workers, client)) as results:
-        for part, (solved, measures, status) in zip(parts, results, strict=True):
-            failures |= {
-                part.start + int(i): f"at t = {status[i, 1]:.6g}, {REASONS[int(status[i, 0])]}"
-                for i in np.flatnonzero(status[:, 0])
-            }
+        for part, (solved, measures, failed) in zip(parts, results, strict=True):
+            failures |= {part.start + run: reason for run, reason in failed.items()}
             if summaries is not None:
                 summaries[..., part] = measures
             if keep == "bands":
-                bands.add(solved[:, status[:, 0] == 0].transpose(0, 2, 1))
+                bands.add(np.delete(solved, list(failed), axis=1).transpose(0, 2, 1))
             elif trajectories is not None and direct is None:
                 trajectories[:, part] = solved
             if progress:
@@ -126,12 +123,12 @@ def _integrated(
 
 def _chunk(
     plan: Plan, values: Array, out: Array | None, keep: Keep, cancelled: Array
-) -> tuple[Any, Array | None, Array]:
-    solved, status = solve(plan, values, out, cancelled)
+) -> tuple[Any, Array | None, Failures]:
+    solved, failures = solve(plan, values, out, cancelled)
     return (
         None if keep == "summaries" else solved,
         None if keep == "trajectories" else summarise(solved, plan.times),
-        status,
+        failures,
     )
 
 

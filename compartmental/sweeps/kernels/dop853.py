@@ -42,7 +42,7 @@ def attempt(job: Job, h: Any) -> Any:
         for j in range(5, 12):
             slope = load(job.slopes, j * n + i)
             e5, e3 = e5 + _E5[j] * slope, e3 + _E3[j] * slope
-        weight = 1.0 / (job.settings[1] + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(new)))
+        weight = 1.0 / (load(job.floors, i) + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(new)))
         store(job.point, i, weight)
         e5, e3 = e5 * weight, e3 * weight
         fifth, third = fifth + e5 * e5 + 0.0 * new, third + e3 * e3

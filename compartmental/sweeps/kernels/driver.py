@@ -7,7 +7,7 @@ from compartmental import limits
 from compartmental.native.lanes import bits, fabs, fmax, fmin, load, lowest, splat, sqrt, store, where
 from compartmental.native.runtime import kernel, margin
 from compartmental.native.sizes import LANES
-from compartmental.sweeps.kernels import events
+from compartmental.sweeps.kernels import events, troughs
 from compartmental.sweeps.kernels import state as s
 from compartmental.sweeps.kernels.outputs import record, record_step
 from compartmental.sweeps.kernels.state import Job, evaluate, inside, interpolate, put
@@ -38,6 +38,7 @@ def integrator(method: Any, *, explicit: bool) -> Any:
         grown = h * fmax(0.2, where(root == root, fmin(0.9 / root, 6.0), 0.0))
         store(job.clock, s.H, where(accepted * arrives, fmax(grown, size), grown))
         end, stops = where(arrives, stop, t + h), accepted * arrives
+        turn = splat(2.0)
         if job.conditions:
             turn = events.first_turn(job, terms, h, accepted)
             if bits(turn < 1.0):
@@ -45,11 +46,15 @@ def integrator(method: Any, *, explicit: bool) -> Any:
                 for i in range(job.n):
                     put(job.new, i, turn < 1.0, load(job.point, i))
             end, stops = where(turn < 1.0, t + turn * h, end), fmax(stops, turn < 1.5)
+        is_back = troughs.follow(job, accepted)
         record_step(job, terms, 1.0 / h, where(accepted, end - stops * margin(end), -1.0))
         for i in range(job.n):
             put(job.y, i, accepted, load(job.new, i))
             put(job.slopes, i, accepted, load(job.slopes, last * job.n + i))
         put(job.clock, s.T, accepted, end)
+        _end(job, bits(is_back), s.COMEBACK)
+        if job.conditions:
+            _end(job, bits(events.is_chattering(job, turn < 1.5)), s.CHATTER)
         _watch(job, explicit)
         return stops * load(job.clock, s.ACTIVE)
 
@@ -84,10 +89,11 @@ def _begin(job: Job, idle: int, taken: int) -> int:
             job.y[i * LANES + lane] = job.starts[run * width + i]
         for event in range(job.events):
             job.counts[event * LANES + lane] = 0.0
-        for row in (s.T, s.H, s.DUE, s.POINT, s.STEPS, s.STIFFNESS, s.FIRED):
+        for row in (s.T, s.H, s.DUE, s.POINT, s.STEPS, s.STIFFNESS, s.FIRED, s.TURNS, s.MARK):
             job.clock[row * LANES + lane] = 0.0
         job.clock[s.RUN * LANES + lane] = run
         job.clock[s.ACTIVE * LANES + lane] = job.clock[s.FLAGS * LANES + lane] = 1.0
+    troughs.begin(job, load(job.clock, s.FLAGS))
     if job.conditions:
         events.note_conditions(job, splat(0.0), load(job.clock, s.FLAGS))
     _at_stop(job, load(job.clock, s.FLAGS))
@@ -124,6 +130,7 @@ def _set_out(job: Job, mask: Any) -> None:
         put(job.slopes, i, mask, load(job.stage, i))
         size, speed = size + fabs(load(job.y, i)), speed + fabs(load(job.stage, i))
     put(job.clock, s.H, mask * (load(job.clock, s.H) == 0.0), fmin(fmax(0.05 * size / speed, 1e-6 * stop), 0.02 * stop))
+    troughs.set_out(job, mask)
     _end(job, bits(mask * (1.0 - (size + speed < math.inf))), s.UNDEFINED)
 
 
@@ -155,7 +162,8 @@ def _end(job: Job, lanes: int, status: int) -> None:
     while lanes:
         lane, lanes = lowest(lanes), lanes & (lanes - 1)
         run = int(job.clock[s.RUN * LANES + lane])
-        job.status[2 * run], job.status[2 * run + 1] = status, job.clock[s.T * LANES + lane]
+        event = job.clock[s.LAST_EVENT * LANES + lane] if status == s.CHATTER else 0.0
+        job.status[2 * run], job.status[2 * run + 1] = status + event, job.clock[s.T * LANES + lane]
         job.clock[s.ACTIVE * LANES + lane], job.clock[s.DUE * LANES + lane] = 0.0, math.inf
         for column in range(job.columns):
             for point in range(int(job.clock[s.POINT * LANES + lane]), job.points):

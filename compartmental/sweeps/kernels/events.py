@@ -10,6 +10,9 @@ from compartmental.sweeps.kernels.state import (
     EVENT,
     FIRED,
     JUMP,
+    LAST_EVENT,
+    MARK,
+    TURNS,
     Job,
     T,
     below,
@@ -20,6 +23,7 @@ from compartmental.sweeps.kernels.state import (
 )
 
 _LOOKS = 8
+_TURNS = 128  # between two looks for chatter
 
 
 @kernel
@@ -81,10 +85,21 @@ def react(job: Job, t: Any, mask: Any) -> None:
             due = mask * (load(held, event) > load(turned, event))
             if bits(due):
                 _fire(job, event, t, due)
+                put(job.clock, LAST_EVENT, due, event)
                 fired = fired + due
         if not bits(fired):
             return
     put(job.clock, FIRED, fired, limits.EVENTS + 1.0)
+
+
+@kernel
+def is_chattering(job: Job, turned: Any) -> Any:
+    """After a step. Whether conditions turn so fast that the limit on events would be reached."""
+    t, turns = load(job.clock, T), load(job.clock, TURNS) + turned
+    is_due, covered = turns >= _TURNS, t - load(job.clock, MARK)
+    store(job.clock, TURNS, where(is_due, 0.0, turns))
+    put(job.clock, MARK, is_due, t)
+    return is_due * (covered * job.settings[2] < _TURNS * (job.times[job.points - 1] - t))
 
 
 @kernel

@@ -7,11 +7,14 @@ from compartmental.native.runtime import kernel
 from compartmental.native.sizes import BURST, LANES
 from compartmental.sweeps.kernels import state as s
 from compartmental.sweeps.kernels.state import Job, below, evaluate, interpolate
+from compartmental.sweeps.kernels.troughs import cleared
 
 
 @kernel
 def record(job: Job, lanes: int) -> None:
     """Write the state in `point` as these lanes' next output."""
+    for i in range(job.n):
+        store(job.point, i, cleared(load(job.point, i), load(job.slack, i)))
     if job.outputs:
         evaluate(job, job.outputs, fmin(load(job.clock, s.DUE), 1e300), job.point, below(job.point, job.n), job.point)
     while lanes:
@@ -70,4 +73,4 @@ def _at(job: Job, terms: int, lane: int, column: int, fraction: Any) -> Any:
     value = fraction * dense[(terms - 1) * LANES]
     for k in range(terms - 2, 0, -2):
         value = fraction * (dense[(k - 1) * LANES] + rest * (dense[k * LANES] + value))
-    return job.y[i * LANES + lane] + value
+    return cleared(job.y[i * LANES + lane] + value, job.slack[i * LANES + lane])

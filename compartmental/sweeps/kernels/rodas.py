@@ -94,7 +94,7 @@ def attempt(job: Job, h: Any) -> Any:
     for i in range(n):
         last = load(slopes, (_K + 5) * n + i)
         store(job.new, i, load(job.stage, i) + last)
-        error = last / (job.settings[1] + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(load(job.new, i))))
+        error = last / (load(job.floors, i) + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(load(job.new, i))))
         squares = squares + error * error
     evaluate(job, job.rhs, inside(job, t + h), job.new, below(slopes, LAST_STAGE * n), job.new)
     _prepare_dense(job)

@@ -7,8 +7,11 @@ from compartmental.native.runtime import kernel
 from compartmental.native.sizes import LANES
 
 # Rows of `clock`. A lane steps from T by H towards STOP, and takes rates only between LOW and HIGH.
-T, H, STOP, LOW, HIGH, NOW, ACTIVE, DUE, RUN, POINT, STEPS, STIFFNESS, FIRED, FLAGS, EVENT, JUMP, CLOCK_ROWS = range(17)
-OK, STIFF, UNDEFINED, STALLED, TOO_MANY_STEPS, TOO_MANY_EVENTS, BLOWN_UP = range(7)
+T, H, STOP, LOW, HIGH, NOW, ACTIVE, DUE, RUN, POINT, STEPS, STIFFNESS, FIRED, FLAGS, EVENT, JUMP = range(16)
+TURNS, MARK, LAST_EVENT, CLOCK_ROWS = range(16, 20)  # stops at a condition since the time MARK, and what fired last
+# How a run ends. CHATTER is added to the number of the event.
+OK, STIFF, UNDEFINED, STALLED, TOO_MANY_STEPS, TOO_MANY_EVENTS, BLOWN_UP, COMEBACK, CHATTER = range(9)
+SIGNED, NON_NEGATIVE, POSITIVE = range(3)
 
 
 class Job(NamedTuple):
@@ -35,7 +38,8 @@ class Job(NamedTuple):
     # The same for all runs
     times: Any
     sources: Any  # for each column, its row of `point`
-    settings: Any  # rtol and atol
+    settings: Any  # rtol, atol, and how often conditions may turn true
+    signs: Any  # for each compartment
     shared: Any
     cancelled: Any
     # Lanes
@@ -47,6 +51,8 @@ class Job(NamedTuple):
     new: Any
     dense: Any
     point: Any  # a state, then its outputs
+    floors: Any  # each compartment's absolute tolerance
+    slack: Any  # how far below zero round-off can take it, or -1 if it may be negative
     matrix: Any
     work: Any
 
@@ -58,6 +64,7 @@ def unpack(a: Any) -> Job:
         pointer(a[13]), pointer(a[14]), pointer(a[15]), pointer(a[16]), pointer(a[17]), pointer(a[18]),
         pointer(a[19]), pointer(a[20]), pointer(a[21]), pointer(a[22]), pointer(a[23]), pointer(a[24]),
         pointer(a[25]), pointer(a[26]), pointer(a[27]), pointer(a[28]), pointer(a[29]), pointer(a[30]), pointer(a[31]),
+        pointer(a[32]), pointer(a[33]), pointer(a[34]),
     )  # fmt: skip
 
 
