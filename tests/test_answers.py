@@ -261,3 +261,89 @@ def test_an_endemic_formula_holds_where_two_rates_are_equal():
         numbers[name] = definition.subs(numbers)
     found = {name: float(value.subs(numbers)) for name, value in result.endemic.formula.items()}
     assert found == pytest.approx(result.endemic.points[0].value)
+
+
+TWO_GROUPS = """compartment S1 = 80, I1 = 20, S2 = 900, I2
+parameter b = 0.0012, g = 0.1
+S1 -> I1 : S1*(b*I1 + 0.000001*I2)
+S2 -> I2 : S2*(0.000001*I1 + 0.00005*I2)
+"""
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "compartment D\nI1, I2 -> D : g per capita",
+        "compartment H, R\nI1, I2 -> H : g per capita\nH -> R : g per capita",
+        "compartment H\nI1, I2 -> H : g per capita\nH -> : g per capita\nS1 -> I1 : 0.00001*S1*H",
+    ],
+)
+def test_groups_that_share_a_destination_keep_their_own_people(rest):
+    state = analyze(TWO_GROUPS + rest).disease_free.value
+    assert (state["S1"], state["S2"]) == pytest.approx((100, 900))
+
+
+def test_one_count_of_deaths_turns_no_host_into_a_vector():
+    result = analyze(
+        "compartment Sh = 900, Ih = 100, Sv = 5000, Iv, D\nSh -> Ih : 0.2*Sh*Iv/1000\nIh -> Sh : 0.1*Ih\n"
+        "-> Sv : 0.1*(Sv + Iv)\nSv -> Iv : 0.2*Sv*Ih/1000\nSv, Iv -> D : 0.1 per capita\nIh -> D : 0.01*Ih"
+    )
+    assert result.r0.value == pytest.approx(math.sqrt(0.2 / 0.1 * 1 / 0.11))
+
+
+@pytest.mark.parametrize("budget", [1e-6, 1e-4, 1e-3])
+def test_a_tiny_budget_changes_no_number(budget):
+    result = analyze(SIS.replace("b*S*I", "2000*b*S*I/(S + I)"), budget=budget).to_dict()
+    assert result["r0"]["value"] == pytest.approx(3)
+    assert result["endemic"]["points"][0]["value"]["S"] == pytest.approx(1000 / 3)
+
+
+def test_the_final_size_says_whom_it_leaves_out():
+    text = "compartment S = 990, I = 10, A, R\nS -> I : 0.0003*S*I\nS -> A : 0.0003*S*I\nI, A -> R : 0.1 per capita\n"
+    result = analyze(text)
+    size, lost = result.final_size, 990 - result.final_size.state["S"]
+    assert (size.infections, size.diverted) == pytest.approx((lost / 2, lost / 2)) and "leaves out" in said(result)
+    assert analyze(text + "infected I, A").final_size.infections == pytest.approx(lost)
+
+
+FRACTION = "compartment I = 0.01\nparameter b = 0.5, g = 0.1\nI' = b*exp(-I)*I*(1 - I) - g*I"
+
+
+def test_a_search_finds_a_state_far_above_the_initial_values():
+    ((infected,),) = (point.value.values() for point in analyze(FRACTION).endemic.points)
+    assert math.exp(-infected) * (1 - infected) == pytest.approx(0.2)
+    ricker = (
+        "compartment S = 10, I = 1\nlet N = S + I\n-> S : N*exp(-N/1000)\nS -> I : 0.0003*S*I\nS, I -> : 0.1 per capita"
+    )
+    assert analyze(ricker).disease_free.value["S"] == pytest.approx(1000 * math.log(10))
+
+
+def test_a_search_prefers_the_stable_disease_free_state():
+    allee = "compartment S = 10, I = 5\nS' = S*(1 - (S + I)/100)*((S + I)/20 - 1) - 0.01*S*I\nI' = 0.01*S*I - 0.3*I"
+    assert analyze(allee, budget=1e-6).disease_free.value["S"] == pytest.approx(100)
+
+
+def test_branches_from_a_search():
+    found = cm.bifurcation(cm.loads(FRACTION), "b", 0.05, 1, points=21)
+    assert [(own.kind, own.value) for own in found.special] == [("threshold", pytest.approx(0.1, rel=1e-5))]
+    assert [own.points[-1].value for own in found.branches] == [1, 1]
+
+
+def test_a_fold_under_a_capacity_for_treatment():
+    text = (
+        "compartment S = 990, I = 10\nparameter b = 0.0002\n-> S : 10\nS -> I : b*S*I\n"
+        "I -> : 0.06*I + 0.2*min(I, 5)\nS -> : 0.01*S"
+    )
+    # Above the capacity, 0.06b I^2 + (0.0006 - 9b) I + 0.01 = 0, whose roots meet where its discriminant is zero.
+    fold = np.roots([81, -18 * 0.0006 - 0.0024, 0.0006**2]).max()
+    found = cm.bifurcation(cm.loads(text), "b", 0.00012, 0.000135, points=4)
+    assert [(own.kind, own.value) for own in found.special] == [("fold", pytest.approx(fold, rel=1e-5))]
+
+
+def test_a_critical_value_beyond_a_pole_of_the_formula():
+    text = (
+        "compartment S = 50, I = 5, P\nparameter a = 0.02\nS' = S*(1 - (S + I)/100) - 0.05*S*I - a*S*P\n"
+        "I' = 0.05*S*I - 0.3*I - 0.04*I*P\nP' = 0.5*a*S*P + 0.02*I*P - 0.4*P\ninfected I"
+    )
+    # With S = 0.8/a and P = (1 - 0.008/a)/a, R0 = 1 gives 0.3a = 0.00032/a.
+    assert analyze(text).critical_values["a"].value == pytest.approx(math.sqrt(0.00032 / 0.3))

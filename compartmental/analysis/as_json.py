@@ -37,6 +37,7 @@ def as_json(analysis: Parts) -> dict[str, Any]:
         "definitions": analysis.definitions,
         "r0": _r0(analysis),
         "next_generation": _matrices(analysis),
+        "case_distribution": analysis.case_distribution,
         "disease_free": analysis.disease_free and _disease_free(analysis.disease_free),
         "endemic": analysis.endemic and _endemic(analysis.endemic, analysis),
         "well_posed": analysis.well_posed,

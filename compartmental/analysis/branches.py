@@ -116,9 +116,10 @@ def trace(study: Study, name: str, low: Fraction, high: Fraction, points: int, t
     special = [point for a, b in tracer.merged(brackets, high - low) if (point := tracer.classify(a, b))]
     values = sorted({*grid, *(end for bracket in brackets for end in bracket)})
     infected = [study.problem.model.state_names[i] for i in study.problem.structure.infected]
-    return Bifurcation(
-        name, special, tracer.branches(values), tracer.complete, infected, study.problem.model, study.provisos
-    )
+    # Next to a change a search can find one state twice. Such a twin exists at that value alone.
+    on_grid = set(map(float, grid))
+    branches = [own for own in tracer.branches(values) if own.points[1:] or own.points[0].value in on_grid]
+    return Bifurcation(name, special, branches, tracer.complete, infected, study.problem.model, study.provisos)
 
 
 class _Tracer:
@@ -181,14 +182,34 @@ class _Tracer:
         ]
         if not candidates or self.signature(a) == self.signature(b):
             return None
-        point = min(candidates, key=lambda p: abs(_critical(p).real) / np.abs(p.eigenvalues).max(initial=1e-300))
-        critical = _critical(point)
-        if len(point.eigenvalues) > 1 and abs(critical.real) > 1e-3 * np.abs(point.eigenvalues).max():
-            return None  # no eigenvalue is on the axis, so a branch merely left the region or was lost by a search
         gained = abs(len(left.endemic.points) - len(right.endemic.points))
+        pairs = itertools.combinations(fuller.endemic.points, 2)
+        twins = min(pairs, key=lambda pair: self._gap(*pair), default=None)
+        point = min(candidates, key=self._nearness_to_axis)
+        if self._nearness_to_axis(point) > 1e-3:
+            # Two states that meet make a fold, also at a kink. Else a branch left the region or was lost by a search.
+            is_fold = gained == 2 and twins and self._gap(*twins) < 0.02
+            return SpecialPoint("fold", value, fuller.r0, twins[0].value) if is_fold and twins else None
+        critical = _critical(point)
         if not gained and abs(critical.imag) > 1e3 * abs(critical.real):
             return SpecialPoint("hopf", value, fuller.r0, point.value, 2 * math.pi / abs(critical.imag))
         return SpecialPoint("fold" if gained == 2 else "branch point", value, fuller.r0, point.value)
+
+    def _nearness_to_axis(self, point: Equilibrium) -> float:
+        """Of its critical eigenvalue, beside its others, or if it has none, beside those at other values."""
+        others = [point] if len(point.eigenvalues) > 1 else [own.disease_free for own in self.known.values()]
+        sizes = (np.abs(np.nan_to_num(own.eigenvalues)).max(initial=0) for own in (point, *others) if own)
+        return float(abs(_critical(point).real) / max(*sizes, 1e-300))
+
+    def _gap(self, first: Equilibrium, second: Equilibrium) -> float:
+        """Between the infected parts of two states, beside their size."""
+        a, b = (own.vector[self.study.problem.structure.infected] for own in (first, second))
+        return float(np.abs(a - b).max() / max(a.max(), b.max(), 1e-300))
+
+    def _continues(self, last: Equilibrium, point: Equilibrium) -> bool:
+        """Across a change. Two branches that both end in the disease-free state are not one."""
+        is_near = np.abs(last.vector - point.vector).max() <= 0.05 * last.vector.max()
+        return bool(is_near and (((last.vector > 0) == (point.vector > 0)).all() or self._gap(last, point) <= 0.05))
 
     def branches(self, values: list[Fraction]) -> list[Branch]:
         """Between two changes each state keeps its stability, and across a change the step is too short to move."""
@@ -203,7 +224,7 @@ class _Tracer:
             )
             for (branch, last), point in pairs:
                 is_free = all(branch is not own and point is not taken for own, taken in ends)
-                if is_free and (value not in changed or _is_near(last, point)):
+                if is_free and (value not in changed or self._continues(last, point)):
                     ends.append((branch, point))
             fresh = [
                 (Branch(True, []), point)
@@ -232,10 +253,6 @@ def _distance(first: Equilibrium, second: Equilibrium, is_change: bool) -> tuple
         return other_support, False, float(np.abs(a - b).sum())
     both = (a > 0) & (b > 0)
     return other_support, _unstable(first) != _unstable(second), float(np.abs(np.log(a[both] / b[both])).sum())
-
-
-def _is_near(first: Equilibrium, second: Equilibrium) -> bool:
-    return bool(np.abs(first.vector - second.vector).max() <= 0.05 * first.vector.max())
 
 
 def _point(value: Fraction, snapshot: Snapshot, state: Equilibrium) -> BranchPoint:

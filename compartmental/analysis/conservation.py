@@ -27,6 +27,10 @@ class Laws:
     def free(self) -> list[int]:
         return [i for i in self.members if i not in self.weights]
 
+    @property
+    def is_exact(self) -> bool:
+        return not any(isinstance(weight, float) for own in self.weights.values() for weight in own.values())
+
     def on(self, members: list[int]) -> "Laws":
         """The same totals, with the other compartments empty."""
         inside = set(members)

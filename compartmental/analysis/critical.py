@@ -1,7 +1,7 @@
 """The value of a parameter that brings R0 to 1."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -61,8 +61,7 @@ def critical_value(study: Study, parameter: Parameter) -> Critical:
         found = study.problem.attempt(partial(_by_algebra, study, parameter), 0.02)[0]
     if found is not None and (found.value is None or _confirmed(study, parameter, found.value)):
         return found
-    value = _by_search(study, parameter)
-    return Critical(value if value is not None and _confirmed(study, parameter, value) else None)
+    return Critical(_by_search(study, parameter))
 
 
 def is_allowed(parameter: Parameter, value: float) -> bool:
@@ -111,19 +110,22 @@ def _by_search(study: Study, parameter: Parameter) -> float | None:
         return math.nan if r0 is None else r0 - 1
 
     ends = [float(end) for end in (parameter.low, parameter.high) if end is not None]
-    return outward_root(excess, given, given / (study.r0.value or 1), ends, partial(is_allowed, parameter))
+    roots = outward_roots(excess, given, given / (study.r0.value or 1), ends, partial(is_allowed, parameter))
+    return next((root for root in roots if _confirmed(study, parameter, root)), None)
 
 
-def outward_root(
+def outward_roots(
     function: Callable[[float], float], start: float, guess: float, ends: list[float], allowed: Callable[[float], bool]
-) -> float | None:
-    """Try the guess. Then step outward from the start, by growing factors, until the sign changes; and close in."""
+) -> Iterator[float]:
+    """Try the guess. Then step outward by growing factors, and close in where the sign changes. That may be a pole."""
     if math.isfinite(guess) and allowed(guess) and abs(function(guess)) < 1e-12:
-        return guess
+        yield guess
     steps = [(start or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8, 1e16) for side in (-1, 1)]
     last = dict.fromkeys((False, True), (start, function(start)))
     for value in filter(allowed, [*steps, *ends]):
         inner, last[value > start] = last[value > start], (value, function(value))
-        if inner[1] * last[value > start][1] <= 0:
-            return find_root(function, inner, last[value > start])
-    return None
+        if (
+            inner[1] * last[value > start][1] <= 0
+            and (root := find_root(function, inner, last[value > start])) is not None
+        ):
+            yield root

@@ -270,7 +270,8 @@ class DiseaseFreeStates:
             ):
                 valid.append((state, np.array(numbers)))
         if not valid:
-            return None if is_undefined and values is self.problem.given and not values.missing else Found(reason=_NONE)
+            may_search = values is self.problem.given or self._searched is not None
+            return None if is_undefined and may_search and not values.missing else Found(reason=_NONE)
         state, vector = max(valid, key=lambda pair: self._merit(pair[0], pair[1], values)) if valid[1:] else valid[0]
         return Found(state, vector, others=len(valid) - 1) if self._keeps_totals(vector, values) else None
 
@@ -290,17 +291,24 @@ class DiseaseFreeStates:
             (filled * 30, False),
             (filled, False),
             *((y, False) for y in search.scattered(filled, 4)),
+            *((filled * factor, True) for factor in (1, 1e2, 1e4, 1e7)),
         ]
         if len(self.unknown) > 100:
             attempts.insert(0, (search.anchor, False))  # large models are mostly linear without infection
         if self._searched is not None and not search.laws.weights:
             attempts.insert(0, (self._searched, False))
+        best = None
         for start, follow in attempts:
             start = np.where(np.isin(np.arange(len(start)), self.unknown), start, search.anchor)
             state = search.settle(start, follow=follow)
             if state is not None and self._persists(set(np.flatnonzero(state <= 1e-9 * search.scale).tolist())):
-                self._searched = state if values is self.problem.given else self._searched
-                return Found(vector=state)
+                is_stable = len(self.unknown) > 100 or not search.repels(state)
+                best = state if best is None or is_stable else best
+                if is_stable:
+                    break
+        if best is not None:
+            self._searched = best if values is self.problem.given else self._searched
+            return Found(vector=best)
         return Found(
             reason="a numerical search found no equilibrium without infection in which the population persists",
             undecided=True,

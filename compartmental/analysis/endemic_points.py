@@ -1,5 +1,6 @@
 """Every endemic state at given values: exactly for rational models of modest size, else by search."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -95,6 +96,8 @@ def _exactly(valued: Valued) -> list[Equilibrium]:
         [r for r, own in zip(valued.expressions, system.changes, strict=True) if own.keys() & set(structure.live)]
     ):
         raise TooBig("the rates are not rational functions of the compartments")
+    if not valued.laws.is_exact:
+        raise TooBig("the conserved totals were found only numerically")
     equations = Equations(
         problem, ring, valued.rates, valued.laws, [valued.rational(value) for value in system.initial]
     )
@@ -111,7 +114,7 @@ def _exactly(valued: Valued) -> list[Equilibrium]:
 def _by_search(valued: Valued, near: Sequence[Array]) -> list[Equilibrium]:
     problem, search = valued.problem, valued.search
     infected, found = problem.structure.infected, list[Array]()
-    for start, follow in _starts(valued, near):
+    for start, follow in itertools.chain(_starts(valued, near), _between(near, found, infected)):
         y = search.settle(start, follow=follow)
         if y is None or y[infected].max() <= 1e-9 * max(y[search.members].max(), 1e-3 * search.scale):
             continue
@@ -119,6 +122,12 @@ def _by_search(valued: Valued, near: Sequence[Array]) -> list[Equilibrium]:
         if not any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found):
             found.append(y)
     return [numerical_equilibrium(problem, valued.values, y, search.laws) for y in found[:8]]
+
+
+def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> Iterator[tuple[Array, bool]]:
+    """A saddle often lies between the disease-free state and a lone endemic one. `found` is read when this starts."""
+    if len(found) == 1 and len(found[0]) <= 30 and near and not near[0][infected].any():
+        yield from ((near[0] + share * (found[0] - near[0]), False) for share in (0.8, 0.3, 0.03))
 
 
 def _starts(valued: Valued, near: Sequence[Array]) -> Iterator[tuple[Array, bool]]:

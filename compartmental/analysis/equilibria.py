@@ -203,7 +203,7 @@ class EndemicStates:
 
 def _with_values(study: Study, factors: list[Factor] | None, state: Equilibrium | None) -> list[Factor] | None:
     problem = study.problem
-    if state is None or not problem.is_symbolic:
+    if state is None or not problem.is_symbolic or not study.given.valued.laws.is_exact:
         return factors and characteristic.without_values(problem.names, factors)
     balls = state.balls or [flint.arb(value, 1e-11 * abs(value)) for value in state.vector.tolist()]
     laws = study.given.valued.laws

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
+from compartmental.algebra.graphs import reachable
 from compartmental.analysis import next_generation
 from compartmental.analysis.probe import Probe
 from compartmental.analysis.problem import Problem
@@ -25,6 +26,8 @@ class FinalSize:
     state: dict[str, float]
     infections: float  # new ones, from the initial state on
     attack_rate: float  # as a share of those susceptible at the start
+    # Those whom the infected drive out of the susceptibles for good, but who pass nothing on. They may be infected too.
+    diverted: float = 0.0
 
 
 def final_size(study: Study) -> FinalSize | None:
@@ -61,34 +64,47 @@ def _run_out(problem: Problem, y: Array, horizon: float) -> FinalSize | None:
 
     structure, seed = problem.structure, y[problem.structure.infected].sum()
     # A later wave grows from whatever is left in the trough, so the infected keep their relative accuracy.
-    run, state = Run(_with_tally(problem), "lsoda", 1e-10, 1e-12 * seed, floor=_DEEPEST * seed), np.append(y, 0.0)
+    run, state = (
+        Run(_with_tallies(problem), "lsoda", 1e-10, 1e-12 * seed, floor=_DEEPEST * seed),
+        np.append(y, [0.0, 0.0]),
+    )
     for _ in range(_STRETCHES):
         try:
             path = run.solve(horizon * np.array([0, *np.geomspace(1e-3, 1, _LOOKS)]), state)
         except ComputationError:
             return None
         is_lost = path[structure.infected].sum(axis=0) < 1e6 * _DEEPEST * seed
-        if any(_can_grow(problem, point[:-1]) for point in path.T[is_lost]):
+        if any(_can_grow(problem, point[:-2]) for point in path.T[is_lost]):
             return None
         before, state = state, path[:, -1].copy()
         is_still = (np.abs(state - before) <= 1e-9 * np.abs(state).max()).all()
-        if is_still and state[structure.infected].sum() < 1e-6 * seed and not _can_grow(problem, state[:-1]):
-            sizes = np.where(np.abs(state[:-1]) < 1e-9 * seed, 0, state[:-1])
+        if is_still and state[structure.infected].sum() < 1e-6 * seed and not _can_grow(problem, state[:-2]):
+            sizes = np.where(np.abs(state[:-2]) < 1e-9 * seed, 0, state[:-2])
             named = dict(zip(problem.model.state_names, sizes.tolist(), strict=True))
-            return FinalSize(named, float(state[-1]), float(state[-1] / _exposed(structure, y)))
+            return FinalSize(named, float(state[-2]), float(state[-2] / _exposed(structure, y)), float(state[-1]))
         horizon *= 4
     return None
 
 
-def _with_tally(problem: Problem) -> Model:
-    """With a last compartment that counts new infections."""
-    model, tally = problem.model, Compartment("tally:infections", (sympy.S.Zero,))
-    new = set(problem.numeric.flow_family[problem.structure.new].tolist())
-    flows = [
-        replace(flow, targets=(*flow.targets, Term(symbol(tally.name)))) if k in new else flow
-        for k, flow in enumerate(model.flows)
-    ]
-    return replace(model, compartments=(*model.compartments, tally), flows=tuple(flows))
+def _with_tallies(problem: Problem) -> Model:
+    """With two last compartments, which count new infections and those who are diverted."""
+    model, flows, tallies = problem.model, list(problem.model.flows), []
+    for name, counted in (("tally:infections", problem.structure.new), ("tally:diverted", _diverting(problem))):
+        tallies.append(Compartment(name, (sympy.S.Zero,)))
+        for k in set(problem.numeric.flow_family[counted].tolist()):
+            flows[k] = replace(flows[k], targets=(*flows[k].targets, Term(symbol(name))))
+    return replace(model, compartments=(*model.compartments, *tallies), flows=tuple(flows))
+
+
+def _diverting(problem: Problem) -> Array:
+    """The flows besides new infections that take susceptibles away only while there is infection."""
+    numeric, structure = problem.numeric, problem.structure
+    rows, _, counts = numeric.stoichiometry
+    takes = numeric.flows_of(np.isin(rows, structure.susceptible) & (counts < 0))
+    takes &= ~structure.new & ~Probe(numeric).runs(structure.infected)
+    targets = set(rows[takes[numeric.stoichiometry[1]] & (counts > 0)].tolist())
+    returning = [i for i in targets if reachable(structure.moves, [i]).intersection(structure.susceptible)]
+    return np.asarray(takes & ~numeric.flows_of(np.isin(rows, returning) & (counts > 0)))
 
 
 def _can_grow(problem: Problem, y: Array) -> bool:

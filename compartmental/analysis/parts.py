@@ -13,6 +13,7 @@ from compartmental.algebra.budget import Budget
 from compartmental.analysis.control import Control, control
 from compartmental.analysis.critical import Critical, critical_values
 from compartmental.analysis.direction import Direction, direction
+from compartmental.analysis.distribution import case_distribution
 from compartmental.analysis.equilibria import DiseaseFree, EndemicStates
 from compartmental.analysis.final_size import FinalSize, final_size
 from compartmental.analysis.proofs.theorems import Theorems
@@ -116,6 +117,11 @@ class Parts:
     @cached_property
     def control(self) -> Control:
         return control(self.study)
+
+    @cached_property
+    def case_distribution(self) -> dict[str, float] | None:
+        """The share of new cases that begins in each compartment: the dominant eigenvector of K, if it is unique."""
+        return None if self.period is not None else case_distribution(self.study)
 
     @cached_property
     def final_size(self) -> FinalSize | None:

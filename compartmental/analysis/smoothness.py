@@ -41,7 +41,7 @@ def roughness(numeric: NumericModel, y: Array, p: Array, members: list[int], row
     faults = [(of_members & ~np.isfinite(numeric.rates(t, y, p)), "is undefined")]
     if numeric.empty or not is_smooth(numeric.model):
         jumps, bends = _jumps_and_bends(numeric, t, y, p, np.array(members, int))
-        faults += [(of_members & jumps, "jumps"), (of_rows & bends, "has no derivative")]
+        faults += [(of_members & jumps, "jumps or is infinitely steep"), (of_rows & bends, "has no derivative")]
     for flows, fault in faults:
         if flows.any():
             return f"the rate of `{arrow_text(numeric.model.flows[numeric.flow_family[flows][0]])}` {fault}"

@@ -37,6 +37,8 @@ class Equilibrium:
 
 def exact_equilibrium(problem: Problem, values: Values, state: Sequence[Ball], laws: Laws) -> Equilibrium:
     vector = np.array([float(ball.mid()) for ball in state])
+    if not laws.is_exact:
+        return numerical_equilibrium(problem, values, vector, laws)
     matrix = ball_jacobian(problem, values, state, laws)
     floats = np.array([[float(entry.mid()) if entry.is_finite() else np.nan for entry in row] for row in matrix])
     floats = floats.reshape(len(matrix), len(matrix))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from compartmental.algebra.graphs import joined, reachable
 from compartmental.analysis.conservation import Laws
 from compartmental.analysis.structure import Structure
 from compartmental.model.numeric import NumericModel
@@ -26,6 +27,10 @@ class Start:
         counters = set(structure.counters)
         # Where there are births, a counter holds the dead. In a closed population it may hold the recovered.
         self.people = [[i for i in own if i not in counters or born.isdisjoint(own)] for own in structure.populations]
+        self._groups, self._common = _groups(structure, {i for own in self.people for i in own})
+        for i in counters & self._common.keys():
+            if any(born.intersection(self._groups[k]) for k in self._common[i]):
+                del self._common[i]
         entries, net = (np.bincount(flows[is_live], own[is_live], numeric.flow_count) for own in (abs(counts), counts))
         self.only_moves = bool(((entries == 2) & (net == 0))[fills].all() and (abs(counts) == 1).all())
 
@@ -35,10 +40,15 @@ class Start:
         return sorted({*self.structure.live, *(i for own in self.people if own[1:] for i in own)})
 
     def shared(self, initial: Sequence[Any]) -> list[Any]:
-        """In each population, the infected and recovered are shared among the others in proportion to their sizes."""
+        """In each group, the infected and recovered are shared among the others in proportion to their sizes."""
         state = [0 * value for value in initial]
-        for population in filter(None, self.people):
-            whole = sum(initial[i] for i in population)
+        wholes = [sum(initial[i] for i in group) for group in self._groups]
+        for i, homes in self._common.items():
+            sizes = {k: sum(initial[j] for j in self._shares(self._groups[k], initial)) for k in homes}
+            theirs = sum(sizes.values())
+            for k, share in ({homes[0]: 1} if np.all(theirs == 0) else {k: sizes[k] / theirs for k in homes}).items():
+                wholes[k] = wholes[k] + share * initial[i]
+        for population, whole in zip(self._groups, wholes, strict=True):
             if population[0] in self.structure.implicit:  # they return to those who have no compartment
                 whole = sum(initial[i] for i in self._shares(population, initial))
             for i, share in self._shares(population, initial).items():
@@ -86,6 +96,40 @@ class Start:
         infected = set(self.structure.infected)
         touched = (own for own in self.people if weights.keys() & set(own))
         return all(len({weights.get(i, 0) for i in own if i not in infected}) <= 1 for own in touched)
+
+
+def _groups(structure: Structure, people: set[int]) -> tuple[list[list[int]], dict[int, list[int]]]:
+    """The groups between which no susceptible can ever move, and who comes from several: a common hospital, say."""
+    moves, spent = structure.moves, {*structure.infected, *structure.post_infection}
+    back: dict[int, list[int]] = {i: [] for i in moves}
+    for source, targets in moves.items():
+        for target in targets:
+            back[target].append(source)
+    entries = [i for i in moves if not back[i] and i not in spent]
+    core = reachable(back, [*structure.susceptible, *entries])
+    groups = joined(sorted(core), [(source, target) for target in core for source in back[target]])
+    origins = _nearest(moves, groups)
+    common = {i: homes for i, homes in origins.items() if len(homes) > 1 and i in spent}
+    for i, homes in origins.items():
+        if len(homes) == 1 and i in people:
+            groups[homes[0]].append(i)
+    placed = {*common, *(i for group in groups for i in group)}
+    rest = ([i for i in own if i in people and i not in placed] for own in structure.populations)
+    return [*groups, *filter(None, rest)], common
+
+
+def _nearest(moves: dict[int, list[int]], groups: list[list[int]]) -> dict[int, list[int]]:
+    """For each compartment downstream, the groups from which the fewest moves lead to it."""
+    front = {i: {k} for k, group in enumerate(groups) for i in group}
+    seen, origins = set(front), dict[int, list[int]]()
+    while front:
+        reached: dict[int, set[int]] = {}
+        for source, homes in front.items():
+            for target in set(moves[source]) - seen:
+                reached.setdefault(target, set()).update(homes)
+        origins |= {i: sorted(homes) for i, homes in sorted(reached.items())}
+        front, seen = reached, seen | reached.keys()
+    return origins
 
 
 def _shortfall(weights: Row, initial: Sequence[Any], state: Sequence[Any]) -> Any:

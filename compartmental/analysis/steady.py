@@ -1,6 +1,7 @@
 """Equilibria by numerical search, for models that are too large or not rational. A search can miss some."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -48,11 +49,12 @@ class Search:
             slopes, residual = self.slopes(y), self.residual(y, self.p, self.anchor)
             if not (np.isfinite(slopes).all() and np.isfinite(residual).all()):
                 return None
+            before = y[self.members]
             if follow:
                 damping = float(np.abs(slopes[diagonal]).max(initial=1e-9)) if damping is None else damping / 2.5
-                slopes[diagonal] -= damping
-            step = _solve(slopes, -residual)
-            before = y[self.members]
+                step, damping = _implicit_step(slopes, residual, diagonal, before, damping)
+            else:
+                step = _solve(slopes, -residual)
             y[self.members] = np.maximum(before + step, 0.05 * before)
             calm = calm + 1 if np.abs(y[self.members] - before).max() < 1e-9 * np.abs(y).max() else 0
             if calm and self.is_equilibrium(cleared := np.where(y < 1e-9 * y.max(), 0, y) * (y > 0)):
@@ -75,6 +77,11 @@ class Search:
         )
         balanced = np.abs(self.numeric.net_change(rates)) <= 1e-12 * (turnover + 1e3 * nudged)
         return bool(balanced[self.members].all())
+
+    def repels(self, y: Array) -> bool:
+        jacobian = self.laws.reduced_array(self.numeric.jacobian(0.0, y, self.p))
+        growth = np.linalg.eigvals(np.nan_to_num(jacobian, posinf=0, neginf=0))
+        return bool((growth.real > 1e-9 * np.abs(growth).max(initial=0)).any())
 
     def scattered(self, centre: Array, count: int) -> Iterator[Array]:
         """Starting points around a state, the same on every run."""
@@ -99,6 +106,17 @@ class Search:
                 np.where(np.abs(net) > 1e-13 * self.numeric.net_change(np.abs(rates), counts)[:, None], net, 0)
             )
         return numerical_laws(np.hstack(samples), self.members, avoid)
+
+
+def _implicit_step(slopes: Array, residual: Array, diagonal: Any, y: Array, damping: float) -> tuple[Array, float]:
+    """An implicit Euler step of length 1/damping. One too long would turn growth into a fall below zero."""
+    for shorter in damping * 3.0 ** np.arange(5):
+        damped = slopes.copy()
+        damped[diagonal] -= shorter
+        step = _solve(damped, -residual)
+        if (y + step >= -1e-3 * y - 1e-13 * y.max(initial=0)).all() and (step <= 100 * y.max(initial=0)).all():
+            return step, float(shorter)
+    return step, 3 * damping
 
 
 def _solve(matrix: Array, right: Array) -> Array:

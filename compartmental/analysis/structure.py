@@ -26,6 +26,7 @@ class Structure:
     susceptible: list[int]
     post_infection: list[int]
     populations: list[list[int]]
+    moves: dict[int, list[int]]  # where an individual can go from each compartment
     implicit: list[int]  # the members of populations whose susceptibles have no compartment, and are written as N - I
     new: Array  # by flow: it is a new infection
     production: Array  # by flow: an inflow to the infected that belongs in V
@@ -78,7 +79,10 @@ def _roles(probe: Probe, system: System | None, infected: list[int]) -> Structur
         new = np.array([flow.new for flow in model.flows])[numeric.flow_family] & with_entry(counts != 0)
     susceptible = sorted(set(rows[new[flows] & ~is_infected & (counts < 0)].tolist()))
     links = _links(probe, is_infected & new[flows] & (counts < 0), is_counter)
-    populations = joined(range(numeric.size), [(source, target) for source, target, _ in links])
+    moves: dict[int, list[int]] = {i: [] for i in range(numeric.size)}
+    for source, target, _ in links:
+        moves[source].append(target)
+    populations = _populations(moves, set(counters))
     without_source = new & (~drains & _by_family(numeric, Contacts.leaves_out_source) | draws_on_rest)
     reproducing = probe.reproducing(susceptible)
     implicit = _fed(numeric, [own for own in populations if reproducing.isdisjoint(own)], infected, without_source)
@@ -93,12 +97,24 @@ def _roles(probe: Probe, system: System | None, infected: list[int]) -> Structur
             probe, infected, susceptible, [own for own in populations if own[0] not in fed], links, new, continues
         ),
         populations=populations,
+        moves=moves,
         implicit=implicit,
         new=new,
         production=linear_inflow & ~new,
         imported=fills & continues,
         gains=np.where(new[flows] & is_infected & (counts > 0), counts, 0.0),
     )
+
+
+def _populations(moves: dict[int, list[int]], counters: set[int]) -> list[list[int]]:
+    """Two populations stay two though they share a counter, as when one count holds the deaths of both."""
+    pairs = [(source, target) for source, targets in moves.items() for target in targets]
+    inner = [pair for pair in pairs if pair[1] not in counters]
+    home = {i: k for k, own in enumerate(joined(moves, inner)) for i in own}
+    feeding: dict[int, set[int]] = defaultdict(set)
+    for source, target in pairs:
+        feeding[target].add(home[source])
+    return joined(moves, [pair for pair in pairs if len(feeding[pair[1]]) == 1])
 
 
 def _infected(probe: Probe, system: System | None) -> list[int]:

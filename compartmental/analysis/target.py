@@ -5,7 +5,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from compartmental.algebra.budget import Budget
-from compartmental.analysis.critical import is_allowed, outward_root
+from compartmental.analysis.critical import is_allowed, outward_roots
 from compartmental.analysis.result import analyze
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import error
@@ -42,8 +42,9 @@ def with_r0(model: Model, r0: float, by: str, *, at: float = 0, period: float | 
 
     limits = [end for end in (parameter.low, parameter.high) if end is not None]
     ends = [float(end / max(start.values(), key=abs)) for end in limits]
-    factor = outward_root(excess, 1.0, 1 / (1 + excess(1.0) or 1), [own * (1 - 1e-15) for own in ends], fits)
-    if factor is None or not abs(excess(factor)) < 1e-7:
+    roots = outward_roots(excess, 1.0, 1 / (1 + excess(1.0) or 1), [own * (1 - 1e-15) for own in ends], fits)
+    factor = next((root for root in roots if abs(excess(root)) < 1e-7), None)
+    if factor is None:
         now = r0_at(start)
         state = "is undefined" if now is None else f"is {now:.6g}"
         hint = f"R0 {state} as things stand. Choose a parameter that R0 depends on, or widen its range."

@@ -162,6 +162,9 @@ def _ending(analysis: Analysis) -> Text:
         return (
             f"The epidemic runs out after {rounded(size.infections)} new infections, "
             f"which is {100 * size.attack_rate:.3g}% of those susceptible at the start."
+        ) + bool(size.diverted) * (
+            f" That leaves out {rounded(size.diverted)} whom the infection takes from the susceptibles, but who pass "
+            "nothing on. If they are infected too, name their compartments under `infected`."
         )
     if not count:
         if free and r0 is not None and r0 < 1 and _applies(analysis, free.global_):

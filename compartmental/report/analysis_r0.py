@@ -89,7 +89,7 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
         blocks += definitions.where(*shown)
     if r0.formula is None:
         opening = "There is no R0" if r0.value is None else "R0 is given without a formula"
-        return [*blocks, Paragraph(f"{opening}, because {r0.reason}."), *_numbers(analysis)]
+        return [*blocks, Paragraph(f"{opening}, because {r0.reason}."), *_numbers(analysis), *_cases(analysis)]
     blocks += [Equations([math(name, "=", r0.formula)]), *definitions.where(r0.formula)]
     if 1 < len(r0.routes) <= common.MOST_ROWS:
         values = [
@@ -103,7 +103,16 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
             Paragraph("By route of transmission:"),
             *common.table(["cases caused by", "share of R0", "value"], rows),
         ]
-    return blocks
+    return [*blocks, *_cases(analysis)]
+
+
+def _cases(analysis: Analysis) -> list[Block]:
+    shares = analysis.case_distribution or {}
+    if len(shares) < 2:
+        return []
+    text = "The dominant eigenvector is the distribution of new cases that repeats from one generation to the next:"
+    rows = [[common.name(own), share] for own, share in shares.items()]
+    return [Paragraph(text), *common.table(["cases that begin in", "share"], rows)]
 
 
 def planning(analysis: Analysis) -> list[Block]:

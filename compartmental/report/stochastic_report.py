@@ -1,12 +1,15 @@
 """The report on a model as a jump process."""
 
 from collections.abc import Sequence
+from math import isfinite
 
 from compartmental.model.prose import Math, Text, math
 from compartmental.report import common
 from compartmental.report.document import Block, Document, Figure, Finding, Paragraph, Section
 from compartmental.report.model_report import flow_table, title
 from compartmental.stochastic.equations import Equation
+from compartmental.stochastic.moments import Moments
+from compartmental.stochastic.projection import Projection
 from compartmental.stochastic.result import StochasticAnalysis
 
 
@@ -139,15 +142,8 @@ def _over_time(result: StochasticAnalysis) -> list[Block]:
     rows = [
         [
             common.name(name),
-            *(
-                own
-                for source in (moments, projection)
-                for own in (
-                    (float(source.mean[name][-1]), abs(float(source.variance[name][-1])) ** 0.5)
-                    if source
-                    else (None, None)
-                )
-            ),
+            *_mean_and_sd(moments, name),
+            *_mean_and_sd(projection, name),
         ]
         for name in result.model.state_names[: common.MOST_ROWS]
     ]
@@ -157,7 +153,15 @@ def _over_time(result: StochasticAnalysis) -> list[Block]:
         if moments or projection
         else []
     )
-    return [*blocks, *[Paragraph(["At time ", end, ":"])] * bool(table), *table]
+    missing = [Paragraph(f"There is no sd, because {moments.reason}.")] if moments and moments.reason else []
+    return [*blocks, *[Paragraph(["At time ", end, ":"])] * bool(table), *table, *missing]
+
+
+def _mean_and_sd(source: Moments | Projection | None, name: str) -> tuple[float | None, float | None]:
+    if source is None:
+        return None, None
+    variance = float(source.variance[name][-1])
+    return float(source.mean[name][-1]), abs(variance) ** 0.5 if isfinite(variance) else None
 
 
 def _distribution(result: StochasticAnalysis) -> list[Block]:

@@ -16,6 +16,7 @@ from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
+from compartmental.model.shares import HUGE
 from compartmental.simulation import solvers
 from compartmental.simulation.chatter import Chatter, chatter_text, event_text
 from compartmental.simulation.signs import FLOOR, clear_round_off, find_signs, runnable
@@ -94,6 +95,7 @@ class Run:
         self.t, self.p = 0.0, p
         self.y = self.code.initial_state(p) if start is None else start
         self.negative: tuple[str, float] | None = None
+        self.first_jump: tuple[float, str] | None = None  # when a switch first made a rate jump, and its condition
         self._changes: list[tuple[int, Array]] = [(0, p)]  # from which output on these parameters hold
         self._fired = self._steps = 0
         self._mark, self._loosened, self._last_event = 0.0, -1.0, 0
@@ -127,8 +129,15 @@ class Run:
                 self._advance(stop)
 
     def _choose_modes(self, t: float) -> None:
-        if self._modes is not None:
-            self.p = self._modes.chosen(t, self.y, self.p, _margin(t))
+        if self._modes is None:
+            return
+        before, self.p = self.p, self._modes.chosen(t, self.y, self.p, _margin(t))
+        if self.first_jump is None and (self._modes.is_sliding or (t > _margin(0) and self._jumps(t, before))):
+            self.first_jump = t, self._modes.texts[self._modes.last]
+
+    def _jumps(self, t: float, before: Array) -> bool:
+        old, new = (self.code.rhs(t, self.y, p) for p in (before, self.p))
+        return bool(np.abs(new - old).max() > 1e-6 * np.abs(old).max())
 
     def _fire(self, event: int, t: float) -> None:
         self.y, p = self.code.apply_event(event, t, self.y, self.p)
@@ -156,7 +165,7 @@ class Run:
         """To the stop, or to the first moment before it at which a condition turns true or a switch is met."""
         low, high = self.t + _margin(self.t), stop - _margin(stop)
         slopes = self._rhs(low, self.y)
-        if not np.isfinite(slopes + self.y).all():
+        if not _is_defined(slopes, self.y).all():
             raise self._failure()
         if self._loosened != self.t:
             self._troughs.set_out(self.y, slopes, stop)
@@ -319,13 +328,17 @@ class Run:
         largest = int(np.argmax(np.nan_to_num(np.abs(self.y), nan=0)))
         if abs(self.y[largest]) > 1e9 * max(np.abs(self.states[:, 0]).max(), 1):
             return ComputationError(f"{names[largest]} blows up {when}, where it has reached {self.y[largest]:.3g}")
-        if not np.isfinite(rates + self.y).all():
-            name = names[int(np.argmin(np.isfinite(rates + self.y)))]
+        if not _is_defined(rates, self.y).all():
+            name = names[int(np.argmin(_is_defined(rates, self.y)))]
             return ComputationError(f"{name} or its rate of change is undefined {when}; look for a division by zero")
         fastest = names[int(np.argmax(np.abs(rates) / (self.atol + np.abs(self.y))))]
         return ComputationError(
             f"the solver cannot get past {fastest} {when}: its rate is singular there, or switches back and forth"
         )
+
+
+def _is_defined(slopes: Array, y: Array) -> Array:
+    return np.isfinite(y) & (np.abs(slopes) < HUGE * (1 + np.fmax.reduce(np.abs(y))))
 
 
 def _margin(t: float) -> float:

@@ -42,7 +42,12 @@ def find_signs(model: Model) -> Signs:
             own = rates[flows[drains], np.searchsorted(part, family[rows[drains]])]
             verdicts[rows[drains][np.nan_to_num(own) > most]] = False
     # What nothing drains only gathers, and has no trough to get through.
-    return Signs(stops, stops & fades & np.isin(np.arange(numeric.size), rows[counts < 0]))
+    positive = stops & fades & np.isin(np.arange(numeric.size), rows[counts < 0])
+    # An inflow that reads what may be negative may be negative too.
+    signed = model.dependents({model.compartments[k].name for k in family[~stops]})
+    is_signed = np.array([bool(names_in(flow.rate) & signed) for flow in model.flows], bool)[numeric.flow_family]
+    stops[rows[is_signed[flows]]] = False
+    return Signs(stops | positive, positive)
 
 
 def runnable(model: Model, signs: Signs) -> Model:

@@ -17,6 +17,7 @@ from compartmental.analysis.smoothness import is_on_edge
 from compartmental.diagnostics import ComputationError
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel
+from compartmental.simulation.solvers import lsoda_turn
 from compartmental.stochastic.equations import indexed
 from compartmental.stochastic.process import Process
 
@@ -44,15 +45,11 @@ class Branching:
         return np.asarray(terms @ np.eye(self.size + 1)[self.parents])
 
     def generating_function(self, u: Array, start: Array, times: Array) -> Array:
-        solution = solve_ivp(
-            lambda _, z: self.change(z[:-1]),
-            (0, times[-1]),
-            np.append(u, 0),
-            "DOP853" if np.iscomplexobj(u) else "LSODA",
-            times,
-            rtol=1e-12,
-            atol=1e-14,
-        )
+        method = "DOP853" if np.iscomplexobj(u) else "LSODA"
+        with lsoda_turn():
+            solution = solve_ivp(
+                lambda _, z: self.change(z[:-1]), (0, times[-1]), np.append(u, 0), method, times, rtol=1e-12, atol=1e-14
+            )
         if not solution.success:
             raise ComputationError(f"the characteristics could not be integrated: {solution.message}")
         return np.asarray((solution.y[:-1] ** start[:, None]).prod(axis=0) * np.exp(solution.y[-1]))

@@ -16,9 +16,11 @@ from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.expressions import TIME, names_in, nodes, uses_time
 from compartmental.model.functions import Piecewise
+from compartmental.model.intervals import has_intervals, solve_with_intervals
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text
 from compartmental.model.records import Let
+from compartmental.model.shares import with_safe_shares
 from compartmental.native.cache import compiled
 from compartmental.native.model_code import ModelCode
 from compartmental.stochastic.bounds import HALF_WIDTH, radii
@@ -50,6 +52,12 @@ class Plan:
 
 def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Array:
     """As (column, run, point). Each chunk has a stream of random numbers of its own."""
+    if has_intervals(plan.model):
+
+        def parts(model: Model, columns: list[str]) -> list[Array]:
+            return list(simulate_chunk(replace(plan, model=model, columns=tuple(columns)), number, runs, cancelled))
+
+        return np.array(solve_with_intervals(plan.model, plan.columns, parts))
     chain = _chain(plan.model)
     code, sources = chain.code, np.array([chain.code.rows[name] for name in plan.columns], np.int64)
     method = state.LEAPING if plan.leaping else state.TREE if chain.is_sparse else state.DIRECT
@@ -108,7 +116,7 @@ class _Chain:
     """Every member of a flow's loops has a place among the rates. One that a condition leaves out has rate zero."""
 
     def __init__(self, original: Model) -> None:
-        self.code = ModelCode(original, (), lanes=False)
+        self.code = ModelCode(with_safe_shares(original), (), lanes=False)
         self.program, self.model, self.printer = self.code.program, self.code.model, self.code.printer
         self.printer.storage[HALF_WIDTH.name], self.program.axes[HALF_WIDTH.name] = ("extra", 0), ()
         self.rates = [

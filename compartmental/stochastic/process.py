@@ -15,6 +15,7 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.records import Flow, Term
 from compartmental.model.recover import as_elements
+from compartmental.model.shares import with_safe_shares
 
 
 class Process:
@@ -51,6 +52,11 @@ class Process:
         return [
             rate.xreplace({total: value for total, value in constant.items() if value != 0}) for rate in system.rates
         ]
+
+    @cached_property
+    def numeric(self) -> NumericModel:
+        """In which a share of an empty total is zero."""
+        return NumericModel(with_safe_shares(self.problem.model))
 
     @cached_property
     def with_constant_totals(self) -> NumericModel:

@@ -15,6 +15,7 @@ from compartmental.diagnostics import ComputationError
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel
 from compartmental.model.printing import arrow_text
+from compartmental.model.shares import HUGE
 
 TOLERANCE = 1e-9
 _MOST_WORK, _MOST_ROUNDS, _USELESS = 1.5e9, 6000, 0.5
@@ -94,7 +95,7 @@ class _Space:
         flows, sources = np.nonzero(rates)
         reached, rates = states[sources] + self.changes[flows], rates[flows, sources]
         for wrong, complaint in (
-            (~(rates > 0) | np.isinf(rates), "has a negative or undefined rate"),
+            (~(rates > 0) | (rates > HUGE), "has a negative or undefined rate"),
             ((reached < 0).any(axis=1), "would take a count below zero"),
         ):
             for k in np.flatnonzero(wrong)[:1]:

@@ -80,7 +80,7 @@ class StochasticAnalysis(Displayed):
 
     @cached_property
     def moments(self) -> Moments | None:
-        numeric = self.process.problem.numeric
+        numeric = self.process.numeric
         if self.t is None or self.start is None or numeric.size > MOST_COMPARTMENTS:
             return None
         return solve_moments(numeric, self.start, self.t, exact=self.is_linear)
@@ -152,6 +152,7 @@ class StochasticAnalysis(Displayed):
                 "mean": moments.mean,
                 "variance": moments.variance,
                 "covariance": moments.covariance[-1],
+                "reason": moments.reason or None,
             },
             "extinction": self.extinction,
             "projection": projection
@@ -185,8 +186,6 @@ class StochasticAnalysis(Displayed):
         if self.t is None or self.start is None:
             return None, "no end time is given"
         try:
-            return project(
-                self.process.problem.numeric, self.start, self.t, self.process.carriers, self.most_states
-            ), ""
+            return project(self.process.numeric, self.start, self.t, self.process.carriers, self.most_states), ""
         except TooBig as refusal:
             return None, str(refusal)

@@ -6,6 +6,7 @@ and the general loop takes that step with the same draws, so the process stays e
 
 from collections.abc import Mapping, Sequence
 
+from compartmental.model.shares import HUGE
 from compartmental.stochastic.kernels.state import CLOCK, DRAWS, NEXT, STOP
 
 Changes = Sequence[Mapping[int, float]]  # for each flow, by the compartment's place
@@ -22,7 +23,7 @@ def streak_statements(rates: Sequence[str], size: int, changes: Changes) -> list
         f"later, mark = now + extra[at]/sum{flows[-1]}, extra[{DRAWS} + at]*sum{flows[-1]}",
         *(f"next{place} = {_after(place, changes)}" for place in places),
         f"least = {_least([*(f'out[{k}]' for k in flows), *(f'next{place}' for place in shrinking)])}",
-        f"if not (later < stop and least >= 0.0 and sum{flows[-1]} < INF):",
+        f"if not (later < stop and least >= 0.0 and sum{flows[-1]} < {HUGE}):",
         "    break",
         *(f"y[{place}] = next{place}" for place in places),
         "now, at = later, at + 1",

@@ -6,6 +6,7 @@ The waiting time has no memory, so drawing it afresh after a stop is exact.
 import math
 from typing import Any
 
+from compartmental.model.shares import HUGE
 from compartmental.native.lanes import shifted
 from compartmental.native.runtime import kernel, margin
 from compartmental.stochastic.kernels import state as s
@@ -21,9 +22,9 @@ def _total(job: Job, rates: Any, t: float) -> float:
     total, least = 0.0, 0.0
     for k in range(job.flows):
         total, least = total + rates[k], min(least, rates[k])
-    if least < 0.0 or not total < math.inf:
+    if least < 0.0 or not total < HUGE:
         for k in range(job.flows - 1, -1, -1):
-            if not 0.0 <= rates[k] < 1e300:
+            if not 0.0 <= rates[k] < HUGE / job.flows:
                 fail(job, s.BAD_RATE, k, t)
         return -1.0
     return total
@@ -124,7 +125,7 @@ def by_tree(job: Job, tables: Tables, random: Any, t: float, stop: float) -> flo
         for entry in range(tables.first_touched[k], tables.first_touched[k + 1]):
             node = tables.touched[entry]
             tree[node] = tree[2 * node] + tree[2 * node + 1]
-            if not (tree[2 * node] >= 0.0 and tree[2 * node + 1] >= 0.0 and tree[node] < math.inf):
+            if not (tree[2 * node] >= 0.0 and tree[2 * node + 1] >= 0.0 and tree[node] < HUGE):
                 _total(job, rates, t)
                 return t
     return t
@@ -144,7 +145,7 @@ def by_thinning(job: Job, tables: Tables, random: Any, t: float, stop: float) ->
         if not bound * (end - t) <= 8.0 and end - t > 8 * margin(end):
             job.notes[s.WINDOW] = 0.25 * (end - t)
             continue
-        if not bound < math.inf:
+        if not bound < HUGE:
             _total(job, rates, t)
             return t
         job.notes[s.WINDOW] = min(2.0 * job.notes[s.WINDOW], 1e300 if bound == 0.0 else 4.0 / bound, 1e300)

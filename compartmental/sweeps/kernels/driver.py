@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from compartmental import limits
+from compartmental.model.shares import HUGE
 from compartmental.native.lanes import bits, fabs, fmax, fmin, load, lowest, splat, sqrt, store, where
 from compartmental.native.runtime import kernel, margin
 from compartmental.native.sizes import LANES
@@ -131,7 +132,7 @@ def _set_out(job: Job, mask: Any) -> None:
         size, speed = size + fabs(load(job.y, i)), speed + fabs(load(job.stage, i))
     put(job.clock, s.H, mask * (load(job.clock, s.H) == 0.0), fmin(fmax(0.05 * size / speed, 1e-6 * stop), 0.02 * stop))
     troughs.set_out(job, mask)
-    _end(job, bits(mask * (1.0 - (size + speed < math.inf))), s.UNDEFINED)
+    _end(job, bits(mask * (1.0 - (size + speed < HUGE * (size + 1.0)))), s.UNDEFINED)
 
 
 @kernel
