@@ -16,8 +16,7 @@ from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
-from compartmental.model.shares import HUGE
-from compartmental.simulation import solvers
+from compartmental.simulation import failures, solvers
 from compartmental.simulation.chatter import Chatter, chatter_text, event_text
 from compartmental.simulation.signs import FLOOR, clear_round_off, find_signs, runnable
 from compartmental.simulation.sliding import CannotSlide, Modes
@@ -55,8 +54,9 @@ class Run:
         if is_switched:
             gauge = load_module(runnable(switched.gauge(), self.signs))
             self._modes = Modes(switched, self.code, gauge, self.rtol, atol)
+        self._texts = [switch.text for switch in switched.switches for _ in range(switch.mode.size)]
         self._watching = any(event.condition is not None for event in model.events)
-        self._band = self._find_band()
+        self._band = solvers.find_band(self.code, len(model.state_names)) if method == "lsoda" else None
         self._unsort = None if self._band is None else np.argsort(self._band[0])
 
     def solve(self, times: Array, start: Array | None = None, values: Mapping[str, float] | None = None) -> Array:
@@ -72,7 +72,7 @@ class Run:
                 except Comeback as comeback:
                     followed = self._troughs.with_members(comeback)
                 except CannotSlide as refusal:
-                    raise self._stuck(self._switch_text(refusal.args[0])) from None
+                    raise self._cannot_slide(refusal.args[0]) from None
         for i in np.flatnonzero(self.signs.non_negative & ~self._signed & (self.states.min(axis=1) < 1e-200)):
             clear_round_off(self.states[i], 0.0, self.atol + self.rtol * self._highest[i])
         return self.states
@@ -133,7 +133,7 @@ class Run:
             return
         before, self.p = self.p, self._modes.chosen(t, self.y, self.p, _margin(t))
         if self.first_jump is None and (self._modes.is_sliding or (t > _margin(0) and self._jumps(t, before))):
-            self.first_jump = t, self._modes.texts[self._modes.last]
+            self.first_jump = t, self._texts[self._modes.last]
 
     def _jumps(self, t: float, before: Array) -> bool:
         old, new = (self.code.rhs(t, self.y, p) for p in (before, self.p))
@@ -165,7 +165,7 @@ class Run:
         """To the stop, or to the first moment before it at which a condition turns true or a switch is met."""
         low, high = self.t + _margin(self.t), stop - _margin(stop)
         slopes = self._rhs(low, self.y)
-        if not _is_defined(slopes, self.y).all():
+        if not failures.is_defined(slopes, self.y).all():
             raise self._failure()
         if self._loosened != self.t:
             self._troughs.set_out(self.y, slopes, stop)
@@ -233,23 +233,6 @@ class Run:
             options["jac"] = lambda t, y: self._jacobian(clamp(t), y)
         return getattr(scipy.integrate, str(method))(rhs, self.t, self.y[order], stop, **options), order, tolerances
 
-    def _find_band(self) -> tuple[Array, int] | None:
-        size = len(self.model.state_names)
-        if self.method != "lsoda" or not solvers.BANDED_FROM <= size <= 5 * solvers.DENSE_UP_TO:
-            return None
-        y, p = (
-            np.random.default_rng(0).uniform(1, 2, (size, 1)),
-            np.random.default_rng(1).uniform(0.3, 0.7, len(self.code.PARAMETERS)),
-        )
-        p = np.where(np.nan_to_num(self.code._VALUES) == 0, p, self.code._VALUES)  # what is off may be turned on
-
-        def columns(which: Array) -> Array:
-            with np.errstate(all="ignore"):
-                moved = self.code.rhs(0.0, y + np.c_[np.zeros(size), np.arange(size)[:, None] == which], p)
-            return np.asarray(np.where(np.isclose(moved[:, 1:], moved[:, :1], rtol=1e-12, atol=0), 0, 1))
-
-        return solvers.band(columns, size)
-
     def _first_turn(self, dense: Dense, start: float, end: float, low: float, high: float) -> float | None:
         found = None
         for _ in range(20):
@@ -296,7 +279,7 @@ class Run:
         if self._steps % _MOST_CRAWLING == 0:
             share = (end - self._mark) / self.times[-1]
             if share * limits.STEPS < _MOST_CRAWLING and self.method != "rk4" and (steps := state_steps(self.model)):
-                raise self._stuck(f"`{formula(steps[0], self.model.order)}` makes a rate jump")
+                raise failures.cannot_slide(f"`{formula(steps[0], self.model.order)}` makes a rate jump", self.t)
             if share < 1e-6 or self._steps > limits.STEPS:
                 raise self._failure()
             self._mark = end
@@ -308,37 +291,17 @@ class Run:
         changed = {own.place.name for own in self.model.events[self._last_event].assignments} if turned.any() else set()
         if self._chatter.is_endless(self.t, back_and_forth=changed.isdisjoint(c.name for c in self.model.compartments)):
             if not turned.any() and self._modes is not None:
-                raise self._stuck(self._switch_text(self._modes.last))
+                raise self._cannot_slide(self._modes.last)
             raise ComputationError(f"at t = {self.t:.6g}, {chatter_text(self.model, self._last_event)}")
 
-    def _switch_text(self, number: int) -> str:
-        return f"the condition `{self._modes.texts[number] if self._modes else ''}` switches"
-
-    def _stuck(self, cause: str) -> ComputationError:
-        advice = "Make the change gradual, or use two `when` events with a gap between their levels."
-        return ComputationError(
-            f"{cause} back and forth at t = {self.t:.6g}, and the solution cannot slide along it. {advice}"
-        )
+    def _cannot_slide(self, switch: int) -> ComputationError:
+        return failures.cannot_slide(f"the condition `{self._texts[switch]}` switches", self.t)
 
     def _failure(self) -> ComputationError:
-        rates, names = self.code.rhs(self.t + _margin(self.t), self.y, self.p), self.model.state_names
-        when = f"at t = {self.t:.6g}" + (
-            f", after {self.negative[0]} went below zero at t = {self.negative[1]:.6g}" if self.negative else ""
-        )
-        largest = int(np.argmax(np.nan_to_num(np.abs(self.y), nan=0)))
-        if abs(self.y[largest]) > 1e9 * max(np.abs(self.states[:, 0]).max(), 1):
-            return ComputationError(f"{names[largest]} blows up {when}, where it has reached {self.y[largest]:.3g}")
-        if not _is_defined(rates, self.y).all():
-            name = names[int(np.argmin(_is_defined(rates, self.y)))]
-            return ComputationError(f"{name} or its rate of change is undefined {when}; look for a division by zero")
-        fastest = names[int(np.argmax(np.abs(rates) / (self.atol + np.abs(self.y))))]
-        return ComputationError(
-            f"the solver cannot get past {fastest} {when}: its rate is singular there, or switches back and forth"
-        )
-
-
-def _is_defined(slopes: Array, y: Array) -> Array:
-    return np.isfinite(y) & (np.abs(slopes) < HUGE * (1 + np.fmax.reduce(np.abs(y))))
+        slopes, when = self.code.rhs(self.t + _margin(self.t), self.y, self.p), f"at t = {self.t:.6g}"
+        if self.negative:
+            when += f", after {self.negative[0]} went below zero at t = {self.negative[1]:.6g}"
+        return failures.stalled(self.model.state_names, when, self.states[:, 0], self.y, slopes, self.atol)
 
 
 def _margin(t: float) -> float:

@@ -25,7 +25,6 @@ class Modes:
     def __init__(self, switched: Switched, code: Any, gauge: Any, rtol: float, atol: float) -> None:
         self.code, self.gauge, self.rtol, self.atol = code, gauge, max(rtol, 1e-11), atol
         sizes = [switch.mode.size for switch in switched.switches]
-        self.texts = np.repeat([switch.text for switch in switched.switches], sizes).tolist()
         self._is_strict = np.repeat([switch.is_strict for switch in switched.switches], sizes)
         self._is_timed = switched.original.depends_on_time
         self.count = sum(sizes)

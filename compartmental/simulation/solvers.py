@@ -65,7 +65,22 @@ class RungeKutta4(scipy.integrate.OdeSolver):
         return cubic
 
 
-def band(jacobian_columns: Callable[[Array], Array], size: int) -> tuple[Array, int] | None:
+def find_band(code: Any, size: int) -> tuple[Array, int] | None:
+    """Of a generated module, by moving each compartment in turn. A parameter that is zero may be turned on later."""
+    if not BANDED_FROM <= size <= 5 * DENSE_UP_TO:
+        return None
+    random, given = np.random.default_rng(0), np.nan_to_num(code._VALUES)
+    y, p = random.uniform(1, 2, (size, 1)), np.where(given == 0, random.uniform(0.3, 0.7, len(given)), given)
+
+    def columns(which: Array) -> Array:
+        with np.errstate(all="ignore"):
+            moved = code.rhs(0.0, y + np.c_[np.zeros(size), np.arange(size)[:, None] == which], p)
+        return np.asarray(np.where(np.isclose(moved[:, 1:], moved[:, :1], rtol=1e-12, atol=0), 0, 1))
+
+    return _band(columns, size)
+
+
+def _band(jacobian_columns: Callable[[Array], Array], size: int) -> tuple[Array, int] | None:
     """An order of the compartments that makes the Jacobian banded, and the band's half-width, if that pays."""
     parts = []
     for start in range(0, size, 256):
