@@ -67,6 +67,11 @@ def test_second_epidemic_grows_out_of_any_trough(run, beta, gamma, deepest):
     assert found["I"] == pytest.approx(np.exp(log_I), rel=1e-2, abs=1e-270)
 
 
+def test_a_larger_atol_loses_no_trough():
+    strict, lax = (cm.sweep(cm.loads(BIRTHS), {"beta": [0.5]}, 15000, points=16, atol=own) for own in (1e-10, 1e-6))
+    assert lax["I"] == pytest.approx(strict["I"], rel=0.02, abs=0) and strict["I"].min() < 1e-100
+
+
 @pytest.mark.parametrize("sigma", [1 / 8, 1000])
 def test_measles_keeps_its_relative_accuracy(run, sigma):
     def in_logs(_, y):

@@ -32,6 +32,7 @@ _REASONS = {
     state.STIFF: "the run is stiff, and the model too large for the stiff method",
 }
 _MOST_CROSSINGS = 20_000  # of switches in one run. Sliding along them is faster than more.
+_STRICT_ATOL, _LAX = 1e-10, 1e-4  # a larger atol trades accuracy in troughs for speed, down to this relative error
 _MOST_STIFF = 1500  # compartments: each lane keeps a dense Jacobian
 _KERNEL = """import numba
 
@@ -148,7 +149,8 @@ def _pass(
     }
     functions = [code.address(name) if needed else 0 for name, needed in wanted.items()]
     sizes = [n, code.own, events, len(members), len(plan.times), len(plan.columns), out.strides[0] // 8]
-    settings = np.array([max(plan.rtol, 1e-14), plan.atol, _MOST_CROSSINGS if code.is_switched else limits.EVENTS])
+    most_turns = _MOST_CROSSINGS if code.is_switched else limits.EVENTS
+    settings = np.array([max(plan.rtol, 1e-14), plan.atol, most_turns, _LAX if plan.atol > _STRICT_ATOL else 0.0])
     data = [
         members.astype(float),
         starts,

@@ -7,7 +7,7 @@ from scipy.integrate import DOP853
 
 from compartmental.native.lanes import fabs, fmax, load, splat, sqrt, store, where
 from compartmental.native.runtime import kernel
-from compartmental.sweeps.kernels.state import STIFFNESS, Job, T, below, evaluate, inside
+from compartmental.sweeps.kernels.state import STIFFNESS, Job, T, below, evaluate, inside, tolerance
 
 TERMS, LAST_STAGE, ROOTS = 7, 12, 3  # the step size follows the error's eighth root, which is three square roots
 _LAST_TERM = 0.002  # that term is multiplied by s^4 (1 - s)^3 < 0.009, and the error is a part of what it adds
@@ -42,7 +42,7 @@ def attempt(job: Job, h: Any) -> Any:
         for j in range(5, 12):
             slope = load(job.slopes, j * n + i)
             e5, e3 = e5 + _E5[j] * slope, e3 + _E3[j] * slope
-        weight = 1.0 / (load(job.floors, i) + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(new)))
+        weight = 1.0 / tolerance(job, i, new)
         store(job.point, i, weight)
         e5, e3 = e5 * weight, e3 * weight
         fifth, third = fifth + e5 * e5 + 0.0 * new, third + e3 * e3

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from compartmental.native.lanes import fabs, fmax, load, splat, sqrt, store
+from compartmental.native.lanes import fmax, load, splat, sqrt, store
 from compartmental.native.runtime import kernel
-from compartmental.sweeps.kernels.state import Job, T, below, evaluate, inside
+from compartmental.sweeps.kernels.state import Job, T, below, evaluate, inside, tolerance
 
 TERMS, LAST_STAGE, ROOTS = 3, 12, 2
 _K, _F, _BY_TIME = 1, 7, 8  # where the stages, a right-hand side and its derivative by time lie in `slopes`
@@ -94,7 +94,7 @@ def attempt(job: Job, h: Any) -> Any:
     for i in range(n):
         last = load(slopes, (_K + 5) * n + i)
         store(job.new, i, load(job.stage, i) + last)
-        error = last / (load(job.floors, i) + job.settings[0] * fmax(fabs(load(job.y, i)), fabs(load(job.new, i))))
+        error = last / tolerance(job, i, load(job.new, i))
         squares = squares + error * error
     evaluate(job, job.rhs, inside(job, t + h), job.new, below(slopes, LAST_STAGE * n), job.new)
     _prepare_dense(job)

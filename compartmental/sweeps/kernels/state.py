@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from compartmental.native.lanes import call, fmax, fmin, load, pointer, shifted, store, where
+from compartmental.native.lanes import call, fabs, fmax, fmin, load, pointer, shifted, store, where
 from compartmental.native.runtime import kernel
 from compartmental.native.sizes import LANES
 
@@ -38,7 +38,7 @@ class Job(NamedTuple):
     # The same for all runs
     times: Any
     sources: Any  # for each column, its row of `point`
-    settings: Any  # rtol, atol, and how often conditions may turn true
+    settings: Any  # rtol, atol, how often conditions may turn true, and the most of a value that atol may be
     signs: Any  # for each compartment
     shared: Any
     cancelled: Any
@@ -83,6 +83,12 @@ def evaluate(job: Job, function: int, t: Any, y: Any, out: Any, extra: Any) -> N
 @kernel
 def inside(job: Job, t: Any) -> Any:
     return fmin(fmax(t, load(job.clock, LOW)), load(job.clock, HIGH))
+
+
+@kernel
+def tolerance(job: Job, i: int, new: Any) -> Any:
+    size = fmax(fabs(load(job.y, i)), fabs(new))
+    return job.settings[0] * size + fmax(load(job.floors, i), fmin(job.settings[1], job.settings[3] * size))
 
 
 @kernel
