@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from compartmental import limits
 from compartmental.codegen.identifiers import ascii_name
 from compartmental.codegen.jumps import NUDGE, next_jump
 from compartmental.codegen.loops import LoopPrinter
 from compartmental.codegen.printer import literal
 from compartmental.codegen.program import Lookup, Program
 from compartmental.codegen.rendering import render
+from compartmental.codegen.roots import roots
 from compartmental.model.functions import Function
 from compartmental.model.model import Model
 
@@ -21,6 +23,7 @@ def c_file(model: Model) -> str:
         "initial": program.initial(),
         "outputs": program.outputs(),
         "conditions": program.conditions(),
+        "roots": roots(program),
         "schedule": program.schedule(),
         "jumps": next_jump(program),
     }
@@ -37,6 +40,8 @@ def c_file(model: Model) -> str:
         by_entry=jacobian is not None,
         work=printer.work,
         nudge=NUDGE,
+        root_count=len(blocks["roots"].writes),
+        most_events=limits.EVENTS,
         numbers=lambda values: [
             literal(v) if v is not None and getattr(v, "is_number", True) else "NAN" for v in values
         ],
