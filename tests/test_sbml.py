@@ -1,63 +1,15 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
 import sympy
-from support import EXAMPLES, example
+from sbml_files import assert_valid, document, event, in_roadrunner, libsbml, listed, mathml, reaction, rule, species
+from support import EXAMPLES, SIR, example
 
 import compartmental as cm
-
-libsbml = pytest.importorskip("libsbml")
-
-
-def mathml(formula):
-    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).split("?>")[1]
-
-
-def listed(kind, *items):
-    return f"<listOf{kind}>{''.join(items)}</listOf{kind}>" if items else ""
-
-
-def species(
-    name, amount, extra='hasOnlySubstanceUnits="false" boundaryCondition="false" constant="false"', given="Amount"
-):
-    return f'<species id="{name}" compartment="c" initial{given}="{amount}" {extra}/>'
-
-
-def reaction(name, law, reactants=(), products=(), local="", fast="false"):
-    def side(kind, terms):
-        return listed(
-            kind, *(f'<speciesReference species="{s}" stoichiometry="{n}" constant="true"/>' for s, n in terms)
-        )
-
-    law = f"<kineticLaw>{mathml(law)}{local}</kineticLaw>"
-    return (
-        f'<reaction id="{name}" reversible="false" '
-        f'fast="{fast}">{side("Reactants", reactants)}{side("Products", products)}{law}</reaction>'
-    )
-
-
-def rule(kind, variable, formula):
-    return f'<{kind}Rule variable="{variable}">{mathml(formula)}</{kind}Rule>'
-
-
-def event(trigger, variable, value, extra="", initial="true"):
-    assignment = listed("EventAssignments", f'<eventAssignment variable="{variable}">{mathml(value)}</eventAssignment>')
-    trigger = f'<trigger initialValue="{initial}" persistent="true">{mathml(trigger)}</trigger>'
-    return f'<event useValuesFromTriggerTime="true">{trigger}{extra}{assignment}</event>'
-
-
-def document(head="", root="", size=2, **parts):
-    parts = {
-        "Species": [species("A", 10), species("B", 0)],
-        "Parameters": ['<parameter id="k" value="0.5" constant="false"/>'],
-    } | parts
-    space = f'<compartment id="c" size="{size}" spatialDimensions="3" constant="false"/>'
-    lists = "".join(listed(kind, *items) for kind, items in {"Compartments": [space], **parts}.items())
-    return (
-        f'<?xml version="1.0"?>{head}<sbml xmlns="http://www.sbml.org/sbml/level3/version1/core" '
-        f'level="3" version="1" {root}><model>{lists}</model></sbml>'
-    )
+from compartmental.model.expressions import Element, Index, LoopVariable, symbol
+from compartmental.model.records import Compartment, Domain, Flow, Parameter, Term
 
 
 @pytest.fixture
@@ -149,9 +101,7 @@ def test_export_is_valid_runs_in_roadrunner_and_comes_back(load, name):
     roadrunner = pytest.importorskip("roadrunner")
     model, until = example(name), 300 if name == "interventions" else 5
     text = cm.to_sbml(model)
-    checked = libsbml.readSBMLFromString(text)
-    checked.checkConsistency()
-    assert checked.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
+    checked = assert_valid(text)
     ids = [own.getId() for own in checked.getModel().getListOfSpecies()]
     runner = roadrunner.RoadRunner(text)
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
@@ -165,3 +115,62 @@ def test_export_is_valid_runs_in_roadrunner_and_comes_back(load, name):
         sympy.expand(a.xreplace(renamed) - b) == 0
         for a, b in zip(back.equations.values(), model.equations.values(), strict=True)
     )
+
+
+def test_a_compartment_of_dimension_zero_keeps_its_size(load):
+    text = document(dimensions=0, Reactions=[reaction("r", "k*A", [("A", 1)])])
+    assert cm.simulate(load(text), 2)["A"][-1] == pytest.approx(10 * math.exp(-0.5))
+    assert in_roadrunner(text, 2, ["A"]) == pytest.approx([10 * math.exp(-0.5)])
+
+
+LAYOUT = 'xmlns:layout="http://www.sbml.org/sbml/level3/version1/layout/version1"'
+DRAWINGS = [
+    f'<layout:listOfLayouts {LAYOUT}>\n<layout:layout layout:id="é"><layout:dimensions/></layout:layout>\n</layout:listOfLayouts>',
+    f"<layout:listOfLayouts {LAYOUT}\n\n/>",
+    "<listOfLayouts>\n<layout/>\n</listOfLayouts>",
+]
+
+
+@pytest.mark.parametrize("drawing", DRAWINGS, ids=["whole", "empty", "no namespace"])
+@pytest.mark.parametrize("before", ["<model", "<listOfSpecies", "<species ", "</model", "</sbml"])
+@pytest.mark.parametrize("level", [2, 3])
+def test_a_layout_is_ignored_wherever_it_is(load, level, before, drawing):
+    read = libsbml.readSBMLFromString(document(Reactions=[reaction("r", "k*A*c", [("A", 1)])]))
+    assert level == 3 or read.setLevelAndVersion(2, 4, False)
+    text = libsbml.writeSBMLToString(read).replace(before, drawing * 2 + before, 1)
+    model = load(text)
+    assert cm.simulate(model, 2)["A"][-1] == pytest.approx(10 * math.exp(-1))
+    assert model.flows[0].span.line == text[: text.index("<reaction ")].count("\n") + 1
+
+
+def test_a_name_that_no_id_can_spell_is_kept_and_reported(cli, tmp_path):
+    spec = 'model cases\ncompartment S = 1\nparameter β = 2 "a < b & c", beta = 3\nS -> : β*beta per capita\noutput cases = 2*S'
+    (tmp_path / "in.cmp").write_text(spec, "utf-8")
+    status, _, said = cli("convert", "in.cmp", "out.xml")
+    written = assert_valid((tmp_path / "out.xml").read_text("utf-8"))
+    assert status == 0 and "`β` is `beta_`" in said and "`beta` is" not in said
+    assert written.getModel().getParameter("beta_").getName() == "β"
+    back = cm.load(tmp_path / "out.xml")
+    assert back.parameter_names == ("β", "beta") and back.parameters[0].description == "a < b & c"
+    assert "SBML ids" not in cli("convert", "example:sir", "sir.xml")[2]
+
+
+def test_any_labels_give_valid_and_distinct_ids():
+    labels = ("[0,5)", "(0,5]", "[5,10)", "Korea, South", "0_5", "<&>", "é", "x" * 60 + "a", "x" * 60 + "b")
+    index = Index("g", labels)
+    a, b = LoopVariable("a", index), LoopVariable("b", index)
+    contacts = Parameter("C", tuple(map(Fraction, range(81))), axes=(index, index))
+    people = Compartment("S", (sympy.S.Zero,) * 9, axes=(index,))
+    flow = Flow((), (Term(Element(symbol("S"), a)),), Element(symbol("C"), a, b), Domain((a, b)))
+    text = cm.to_sbml(cm.Model(compartments=(people,), parameters=(contacts,), flows=(flow,)))
+    written = assert_valid(text)
+    ids = {own.getName(): own.getId() for own in written.getModel().getListOfSpecies()}
+    assert tuple(ids) == people.elements and ids["S[[5,10)]"] == "S_5_10"
+    assert in_roadrunner(text, 1, list(ids.values())) == pytest.approx([81 * row + 36 for row in range(9)])
+
+
+def test_outputs_per_interval_are_left_out_with_a_warning(cli, tmp_path):
+    (tmp_path / "in.cmp").write_text(SIR + "output daily = 2*per_interval(I)\noutput total = cumulative(I)")
+    status, _, said = cli("convert", "in.cmp", "out.xml")
+    assert status == 0 and "no place for outputs with `per_interval` (`daily`)" in said
+    assert [output.name for output in cm.load(tmp_path / "out.xml").outputs] == ["total"]

@@ -1,6 +1,7 @@
 """An SBML file as a libSBML document, refused if it is unsafe to read or has what cannot be represented."""
 
 import html
+import itertools
 import re
 import textwrap
 from pathlib import Path
@@ -14,12 +15,13 @@ from compartmental.optional import optional
 
 NAMESPACE = "urn:compartmental:1"  # of the annotations that keep what SBML has no place for
 _COSMETIC = re.compile(r"(?i)annotation|\bnotes\b|xhtml|\brdf\b|layout|render|sboTerm|metaid")
+_DRAWING = re.compile(r"/(layout|render)/version\d+ |/bcb/sbml/(render/)?level2 |(^| )listOfLayouts$")
 
 
 def read_document(path: Path) -> Any:
     libsbml, text = optional("libsbml"), re.sub(r"^\s*<\?xml[^>]*\?>", "", read_text(path))
     _screen(text, str(path))
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + _without_drawings(text))
     faults = [document.getError(i) for i in range(document.getNumErrors())]
     faults = [f for f in faults if f.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not _is_cosmetic(f)]
     if faults:
@@ -57,7 +59,7 @@ def _screen(text: str, file: str) -> None:
         for key in (
             key
             for key, value in attributes.items()
-            if depth == 1 and key.endswith(" required") and value.strip() in ("true", "1")
+            if depth == 1 and key.endswith(" required") and value.strip() in ("true", "1") and not _DRAWING.search(key)
         ):
             refuse(
                 "unsupported", f"the required package `{key.split('/')[-2] if '/' in key else key}` is not supported"
@@ -83,6 +85,34 @@ def _screen(text: str, file: str) -> None:
         ) from None
 
 
+def _without_drawings(text: str) -> str:
+    """Without the elements of layout, wherever a tool has put them. Every other line keeps its number."""
+    parser, data = expat.ParserCreate("utf-8", namespace_separator=" "), text.encode()
+    cuts: list[int] = []  # where each drawing starts, and then where what follows it starts
+    depth = 0
+
+    def other(*_: object) -> None:
+        if not depth and len(cuts) % 2:
+            cuts.append(parser.CurrentByteIndex)
+
+    def start(name: str, _: object) -> None:
+        nonlocal depth
+        other()
+        if not depth and _DRAWING.search(name):
+            cuts.append(parser.CurrentByteIndex)
+        depth += len(cuts) % 2
+
+    def end(_: str) -> None:
+        nonlocal depth
+        other()
+        depth = max(depth - 1, 0)
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.DefaultHandler = start, end, other
+    parser.Parse(data, True)
+    pieces = [data[first:last] for first, last in itertools.pairwise([0, *cuts, len(data)])]
+    return b"".join(b"\n" * piece.count(b"\n") if k % 2 else piece for k, piece in enumerate(pieces)).decode()
+
+
 def own_annotation(element: Any) -> dict[str, str]:
     """What our own export noted on an element."""
     annotation: Any = element.getAnnotation() if element.isSetAnnotation() else None
@@ -95,6 +125,7 @@ def own_annotation(element: Any) -> dict[str, str]:
 def description(element: Any) -> str:
     """Its name, if that says more than its id, and the start of its notes."""
     name = " ".join(element.getName().split())
+    name = "" if name == own_annotation(element).get("name") else name
     name = "" if re.sub(r"\W|_", "", name).lower() == re.sub(r"\W|_", "", element.getId()).lower() else name
     notes = (
         " ".join(html.unescape(re.sub(r"<[^>]*>", " ", element.getNotesString())).split())

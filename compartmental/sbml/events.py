@@ -1,127 +1,138 @@
-"""SBML's events as ours, which fire one after another in order. What that would change is refused."""
+"""SBML's events as ours.
+
+Events that cannot affect one another, or only by their order, are each one of ours. The others go through a queue.
+"""
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import sympy
-from sympy import Basic, Expr
 
-from compartmental.diagnostics import error
-from compartmental.model.expressions import TIME, names_in
+from compartmental.algebra.graphs import strong_components
+from compartmental.diagnostics import Diagnostic, error
+from compartmental.model.expressions import TIME
 from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.records import Assignment, Event
+from compartmental.sbml.event_queue import Queue
+from compartmental.sbml.event_records import Change, SbmlEvent
 from compartmental.sbml.quantities import Quantities
 
 
-@dataclass(frozen=True)
-class _Read:
-    event: Event
-    priority: Expr
-    at_start: bool  # it fires if its trigger is true at time 0
-    early_values: bool  # its right sides are computed before any simultaneous event fires
-    persistent: bool
-
-
-def read_events(quantities: Quantities, model: Model) -> tuple[Event, ...]:
-    events = _merged(sorted(_read(quantities), key=lambda own: -own.priority))
-    for first, second in itertools.combinations(events, 2):
-        _require_independent(model, first, second)
-    opening = [_at_start(own.event) for own in events if own.at_start]
-    return (*filter(None, opening), *(_timed(own.event) for own in events))
-
-
-def _read(quantities: Quantities) -> Iterator[_Read]:
-    for number, event in enumerate(quantities.sbml.getListOfEvents(), 1):
-        with quantities.at(event, f"event `{event.getId() or number}`") as span:
-            if (
-                event.isSetDelay()
-                and event.getDelay().isSetMath()
-                and quantities.math.number(event.getDelay().getMath()) != 0
-            ):
-                raise error("unsupported", "an event with a delay is not supported")
-            ranked = event.isSetPriority() and event.getPriority().isSetMath()
-            if not (
-                priority := quantities.math.number(event.getPriority().getMath()) if ranked else sympy.S.Zero
-            ).is_number:
-                raise error("unsupported", "a priority that is not a number is not supported")
-            changes = {own.getVariable(): own.getMath() for own in event.getListOfEventAssignments() if own.isSetMath()}
-            if any(names_in(quantities.volume(sid)) & changes.keys() for sid in changes):
-                raise error(
-                    "unsupported", "setting a concentration and its compartment's size at once is not supported"
-                )
-            assignments = [
-                Assignment(quantities.symbol(sid), quantities.math.number(node) * quantities.volume(sid))
-                for sid, node in changes.items()
-            ]
-            trigger = event.getTrigger()
-            if assignments and trigger is not None and trigger.isSetMath():
-                read = Event(tuple(assignments), condition=quantities.math.condition(trigger.getMath()), span=span)
-                yield _Read(
-                    read,
-                    priority,
-                    not trigger.getInitialValue(),
-                    event.getUseValuesFromTriggerTime(),
-                    trigger.getPersistent(),
-                )
-
-
-def _merged(events: list[_Read]) -> list[_Read]:
-    """Events with one trigger, whose values are all computed first, are one event."""
-    merged: dict[object, _Read] = {}
-    for number, own in enumerate(events):
-        key = (own.event.condition, own.at_start) if own.early_values and own.persistent else number
-        assignments = {
-            a.place: a for a in (*(merged[key].event.assignments if key in merged else ()), *own.event.assignments)
-        }
-        merged[key] = replace(own, event=replace(own.event, assignments=tuple(assignments.values())))
-    return list(merged.values())
-
-
-def _require_independent(model: Model, first: _Read, second: _Read) -> None:
-    times = [_time_of(own.event.condition) for own in (first, second)]
-    if None not in times and times[0] != times[1]:
-        return
-    written = {assignment.place.name for assignment in first.event.assignments}
-    if (
-        second.early_values
-        and None not in times
-        and written & model.needed(*(a.expression for a in second.event.assignments))
-    ):
-        raise error(
-            "unsupported",
-            "simultaneous events that use one another's earlier values are not supported",
-            second.event.span,
-        )
-    if not second.persistent and first.priority != second.priority and written & model.needed(second.event.condition):
-        raise error(
-            "unsupported", "an event that one of higher priority can cancel is not supported", second.event.span
-        )
-
-
-def _time_of(condition: Basic) -> Expr | None:
-    """The c of a trigger `t >= c` or `t > c`."""
-    if (
-        isinstance(condition, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt)
-        and condition.gts == TIME
-        and condition.lts.is_number
-    ):
-        return condition.lts
-    return None
-
-
-def _timed(event: Event) -> Event:
-    time = _time_of(event.condition)
-    return (
-        replace(event, time=time, condition=None)
-        if time is not None and time > 0 and isinstance(event.condition, sympy.Ge | sympy.Le)
-        else event
+def with_events(quantities: Quantities, model: Model) -> Model:
+    """With the file's events, and the parameters that their queue needs."""
+    read = sorted(_read(quantities, model), key=lambda own: -own.priority)
+    pairs = [(a, b) for a, b in itertools.combinations(read, 2) if a.may_coincide(b) and a.interacts(b)]
+    queue, events = Queue(model.families), list[Event]()
+    for group in _groups(read, pairs):
+        if _are_one(group):
+            events += _in_order([_merged(group)])
+        elif any(_needs_queue(a, b) for a, b in pairs if a in group):
+            events += queue.events(group)
+        else:
+            events += _in_order(group)
+    return replace(
+        model,
+        events=tuple(events),
+        parameters=(*model.parameters, *queue.parameters),
+        warnings=(*model.warnings, *_left_to_chance(pairs)),
     )
 
 
-def _at_start(event: Event) -> Event | None:
-    if (holds := sympy.S(event.condition).xreplace({TIME: sympy.S.Zero})) is sympy.false:
-        return None
-    assignments = (replace(a, expression=Piecewise((a.expression, holds), (a.place, True))) for a in event.assignments)
-    return replace(event, assignments=tuple(assignments), time=sympy.S.Zero, condition=None)
+def _read(quantities: Quantities, model: Model) -> Iterator[SbmlEvent]:
+    for number, event in enumerate(quantities.sbml.getListOfEvents(), 1):
+        with quantities.at(event, f"event `{event.getId() or number}`") as span:
+            delay = event.getDelay().getMath() if event.isSetDelay() else None
+            if delay is not None and quantities.math.number(delay) != 0:
+                raise error("unsupported", "an event with a delay is not supported")
+            rank = event.getPriority().getMath() if event.isSetPriority() else None
+            priority = sympy.S.Zero if rank is None else quantities.math.number(rank)
+            if not priority.is_number:
+                raise error("unsupported", "a priority that is not a number is not supported")
+            changes, trigger = _changes(quantities, event), event.getTrigger()
+            written = {change.place.name for change in changes}
+            sizes = model.needed(*(change.size for change in changes))
+            if written & sizes:
+                raise error(
+                    "unsupported", "setting a concentration and its compartment's size at once is not supported"
+                )
+            if changes and trigger is not None and trigger.isSetMath():
+                condition = quantities.math.condition(trigger.getMath())
+                yield SbmlEvent(
+                    name=event.getId() or f"event{number}",
+                    span=span,
+                    condition=condition,
+                    changes=changes,
+                    priority=priority,
+                    at_start=not trigger.getInitialValue(),
+                    early_values=event.getUseValuesFromTriggerTime(),
+                    persistent=trigger.getPersistent(),
+                    written=written,
+                    watched=model.needed(condition),
+                    read=model.needed(*(change.value for change in changes)),
+                    sizes=sizes,
+                )
+
+
+def _changes(quantities: Quantities, event: Any) -> tuple[Change, ...]:
+    formulas = {own.getVariable(): own.getMath() for own in event.getListOfEventAssignments() if own.isSetMath()}
+    return tuple(
+        Change(quantities.symbol(sid), quantities.math.number(node), quantities.volume(sid))
+        for sid, node in formulas.items()
+    )
+
+
+def _groups(events: list[SbmlEvent], pairs: list[tuple[SbmlEvent, SbmlEvent]]) -> list[list[SbmlEvent]]:
+    """The events that the pairs join, in their order. The order between two groups makes no difference."""
+    joined: dict[SbmlEvent, list[SbmlEvent]] = {own: [] for own in events}
+    for first, second in pairs:
+        joined[first].append(second)
+        joined[second].append(first)
+    return sorted(strong_components(joined), key=lambda group: events.index(group[0]))
+
+
+def _needs_queue(first: SbmlEvent, second: SbmlEvent) -> bool:
+    """Whether one can trigger or cancel the other, or the second needs a value from before the first."""
+    is_cascade = first.written & second.watched or second.written & first.watched
+    return bool(is_cascade or (second.early_values and first.written & second.read))
+
+
+def _are_one(group: list[SbmlEvent]) -> bool:
+    """Whether they share a trigger that they leave alone, and all their values are computed first."""
+    written = set[str]().union(*(own.written for own in group))
+    triggers = {(own.condition, own.at_start) for own in group}
+    return len(triggers) == 1 and all(own.early_values and not written & (own.watched | own.sizes) for own in group)
+
+
+def _merged(group: list[SbmlEvent]) -> SbmlEvent:
+    last = {change.place: change for own in group for change in own.changes}
+    return replace(group[0], changes=tuple(last.values()))
+
+
+def _in_order(group: list[SbmlEvent]) -> Iterator[Event]:
+    """A trigger `t >= c` becomes `at c`, unless that would take it past a `when` that must come first."""
+    waiting: list[SbmlEvent] = []
+    for own in group:
+        assignments = tuple(Assignment(change.place, change.value * change.size) for change in own.changes)
+        holds = sympy.S(own.condition).xreplace({TIME: sympy.S.Zero})
+        if own.at_start and holds is not sympy.false:
+            guarded = (replace(a, expression=Piecewise((a.expression, holds), (a.place, True))) for a in assignments)
+            yield Event(tuple(guarded), time=sympy.S.Zero, span=own.span)
+        is_timed = own.time is not None and own.time > 0 and isinstance(own.condition, sympy.Ge | sympy.Le)
+        if is_timed and not any(own.may_coincide(other) for other in waiting):
+            yield Event(assignments, time=own.time, span=own.span)
+        else:
+            waiting.append(own)
+            yield Event(assignments, condition=own.condition, span=own.span)
+
+
+def _left_to_chance(pairs: list[tuple[SbmlEvent, SbmlEvent]]) -> list[Diagnostic]:
+    """For the first two that are sure to fire together, where SBML sets no order and the order matters."""
+    for first, second in pairs:
+        together = first.condition == second.condition or None not in (first.time, second.time)
+        if together and first.priority == second.priority and (first.alters(second) or second.alters(first)):
+            message = f"SBML sets no order for events `{first.name}` and `{second.name}`, so they fire in the file's"
+            return [Diagnostic("ignored-construct", message, second.span, "Give them different priorities.")]
+    return []

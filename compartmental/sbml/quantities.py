@@ -183,7 +183,9 @@ class Quantities:
     def _size(self, species: Any) -> Expr:
         if (home := species.getCompartment()) not in self.volumes:
             raise error("bad-sbml", f"the compartment `{home}` is not defined")
-        return sympy.S.One if self.volumes[home].getSpatialDimensionsAsDouble() == 0 else self.meaning(home)
+        # In Level 3 a compartment of dimension 0 may have a size like any other.
+        is_point = self.sbml.getLevel() < 3 and self.volumes[home].getSpatialDimensions() == 0
+        return sympy.S.One if is_point else self.meaning(home)
 
     def _names(self) -> dict[str, str]:
         """Ids, except where our own export noted a name that an id cannot spell."""

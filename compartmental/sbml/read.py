@@ -17,7 +17,7 @@ from compartmental.model.model import Model
 from compartmental.model.records import Assignment, Compartment, Flow, Let, Parameter, Term
 from compartmental.model.recover import recover_flows
 from compartmental.sbml.document import description, own_annotation, read_document
-from compartmental.sbml.events import read_events
+from compartmental.sbml.events import with_events
 from compartmental.sbml.quantities import Quantities
 
 
@@ -31,7 +31,7 @@ def read_sbml(path: Path) -> Model:
     model = _declared(quantities, path)
     flows = tuple(flow for sid in quantities.reactions for flow in _flows(quantities, sid, model))
     equations = list(_equations(quantities, model))
-    model = replace(model, flows=flows, events=read_events(quantities, model))
+    model = with_events(quantities, replace(model, flows=flows))
     model = _with_outputs(quantities, model, equations)
     _check(model, equations, file)
     return _pruned(

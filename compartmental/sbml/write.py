@@ -1,24 +1,24 @@
 """A model as SBML Level 3. Families are written out, and every compartment is a species in a space of size 1."""
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
-from xml.sax.saxutils import quoteattr
+from xml.sax.saxutils import escape, quoteattr
 
 import sympy
 from sympy import Basic, Expr
 
 from compartmental import limits
-from compartmental.codegen.identifiers import Identifiers, ascii_name
 from compartmental.diagnostics import Diagnostic, error, printable
-from compartmental.model.expressions import TIME, Cumulative, names_in, nodes, symbol
+from compartmental.model.expressions import TIME, Cumulative, PerInterval, names_in, nodes, symbol
 from compartmental.model.functions import BY_NODE, Piecewise
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated, negated, number_text, ordered_factors, ordered_terms
-from compartmental.model.records import Event, Flow, Input
+from compartmental.model.records import Flow, Input, Let
 from compartmental.optional import optional
 from compartmental.sbml.document import NAMESPACE
+from compartmental.sbml.ids import identifiers
 from compartmental.sbml.mathml import CONSTANTS, NAMES
+from compartmental.sbml.write_events import EventPlan, Written
 
 _RELATIONS = {"==": "eq", "!=": "neq", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq"}
 _CONSTANTS = {value: name for name, value in CONSTANTS.items()}
@@ -42,12 +42,14 @@ def left_out(model: Model) -> list[Diagnostic]:
         )
         if own
     ]
+    if outputs := [f"`{output.name}`" for output in model.outputs if not _has_place(output)]:
+        parts.append(f"outputs with `per_interval` ({', '.join(outputs)})")
     return [Diagnostic("ignored-construct", f"SBML has no place for {' or '.join(parts)}")] if parts else []
 
 
-def _spelled(name: str) -> str:
-    text = ascii_name(name.replace("[", "_").replace(",", "_").replace("-", "_").replace("+", "plus").removesuffix("]"))
-    return f"_{text}" if text[:1].isdigit() else text
+def _has_place(output: Let) -> bool:
+    """`per_interval` depends on the output times, which are no part of an SBML model."""
+    return not output.expression.has(PerInterval)
 
 
 class _Export:
@@ -55,32 +57,30 @@ class _Export:
         self.model, self.libsbml, self.expansion = model, optional("libsbml"), model.expansion(inline=False)
         self.document = self.libsbml.SBMLDocument(3, 2)
         self.sbml = self.document.createModel()
-        self.id = Identifiers(model.families, (), _spelled)
-        self.states = set(model.state_names)
-        self.assigned = {
-            self.expansion.scalar(a.place, at).name
-            for e in model.events
-            for a in e.assignments
-            for at in self.expansion.members(a.domain)
-        }
-        self._describe(
-            self.sbml,
-            f"model:{model.name}" if model.name in model.families else model.name,
-            model.title,
-            time=model.time_unit,
-        )
+        self.id, self.states, events = identifiers(model), set(model.state_names), EventPlan(model)
+        self.assigned = {name for event in events.events for name in event.changes}
+        is_taken = model.name in model.families or any(model.name == output.name for output in model.outputs)
+        self._describe(self.sbml, f"model:{model.name}" if is_taken else model.name, time=model.time_unit)
+        if model.title:
+            self.sbml.setName(printable(model.title))
         self._quantities()
         self._rules()
         for number, flow in enumerate(self.expansion.flows(model.flows), 1):
             self._reaction(number, flow)
-        for number, event in enumerate(model.events, 1):
-            self._event(number, event)
+        for name, start in events.helpers.items():
+            self._helper(name, start)
+        for rank, event in enumerate(events.events, 1):
+            self._event(event, len(events.events) - rank)
 
     def _describe(self, element: Any, name: str, description: str = "", **noted: Any) -> None:
+        """A name that the id does not spell is the element's `name`, and the description then goes into its notes."""
         element.setId(self.id(name))
-        if description or "[" in name:
-            element.setName(printable(description if "[" not in name else name))
-        noted |= {"name": name} if name.isidentifier() and name != element.getId() else {}
+        is_respelled = name.isidentifier() and name != element.getId()
+        if is_respelled or "[" in name or description:
+            element.setName(printable(name if is_respelled or "[" in name else description))
+        if is_respelled and description:
+            element.setNotes(f'<p xmlns="http://www.w3.org/1999/xhtml">{escape(printable(description))}</p>')
+        noted |= {"name": name} if is_respelled else {}
         if attributes := "".join(
             f" {key}={quoteattr(str(value))}"
             for key, value in noted.items()
@@ -137,7 +137,7 @@ class _Export:
             self._parameter(name, model.families[name.partition("[")[0]].description, constant=False)
             self._set(self.sbml.createAssignmentRule(), name, value)
         integrals: dict[Basic, Expr] = {}
-        for name, value in self.expansion.lets(model.outputs).items():
+        for name, value in self.expansion.lets(filter(_has_place, model.outputs)).items():
             for integral in (node for node in nodes(value) if isinstance(node, Cumulative) and node not in integrals):
                 integrals[integral] = symbol(f"integral:{len(integrals) + 1}")
                 self._parameter(integrals[integral].name, constant=False, role="integral").setValue(0)
@@ -162,38 +162,24 @@ class _Export:
             reaction.createModifier().setSpecies(self.id(name))
         reaction.createKineticLaw().setMath(self._math(flow.rate))
 
-    def _event(self, number: int, event: Event) -> None:
-        made, changes = self.sbml.createEvent(), dict(self._assignments(event))
-        self._describe(made, f"event:{number}")
+    def _helper(self, name: str, start: Expr) -> None:
+        parameter = self._parameter(name, constant=name not in self.assigned)
+        if start.is_number:
+            parameter.setValue(float(start))
+        else:
+            self._set(self.sbml.createInitialAssignment(), name, start)
+
+    def _event(self, event: Written, priority: int) -> None:
+        made = self.sbml.createEvent()
+        self._describe(made, event.name)
         made.setUseValuesFromTriggerTime(False)
         trigger = made.createTrigger()
-        trigger.setPersistent(True)
-        trigger.setInitialValue(event.condition is not None)
-        if event.condition is None:
-            time = self._at_start(f"time:{number}", event.time, constant=event.period is None)
-            changes |= (
-                {}
-                if event.period is None
-                else {time.name: time + self._at_start(f"period:{number}", event.period, constant=True)}
-            )
-        trigger.setMath(
-            self._math(sympy.Ge(TIME, time) if event.condition is None else self.expansion.scalar(event.condition))
-        )
-        made.createPriority().setMath(self._math(sympy.Integer(len(self.model.events) - number)))
-        for name, value in changes.items():
+        trigger.setPersistent(event.persistent)
+        trigger.setInitialValue(not event.at_start)
+        trigger.setMath(self._math(event.trigger))
+        made.createPriority().setMath(self._math(sympy.Integer(priority)))
+        for name, value in event.changes.items():
             self._set(made.createEventAssignment(), name, value)
-
-    def _at_start(self, name: str, value: Expr, *, constant: bool) -> Expr:
-        if value.is_number and constant:
-            return value
-        self._parameter(name, constant=constant)
-        self._set(self.sbml.createInitialAssignment(), name, self.expansion.scalar(value))
-        return symbol(name)
-
-    def _assignments(self, event: Event) -> Iterator[tuple[str, Expr]]:
-        for own in event.assignments:
-            for at in self.expansion.members(own.domain):
-                yield self.expansion.scalar(own.place, at).name, self.expansion.scalar(own.expression, at)
 
     def _math(self, expression: Basic) -> Any:
         return self.libsbml.readMathMLFromString(

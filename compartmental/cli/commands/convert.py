@@ -21,9 +21,11 @@ def command(
     """Convert between .cmp and SBML."""
     from compartmental.language.write import dumps
     from compartmental.loading import SBML_SUFFIXES
+    from compartmental.sbml.ids import renamed
     from compartmental.sbml.write import left_out, to_sbml
 
     suffix = check_suffix(output, (".cmp", *SBML_SUFFIXES))
     model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
-    options.warn([] if suffix == ".cmp" else left_out(model))
-    options.emit(dumps(model) if suffix == ".cmp" else to_sbml(model), output)
+    text = dumps(model) if suffix == ".cmp" else to_sbml(model)
+    options.warn([] if suffix == ".cmp" else [*left_out(model), *renamed(model)])
+    options.emit(text, output)
