@@ -4,6 +4,7 @@ import ctypes
 import re
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,14 @@ def errors(text):
     with pytest.raises(cm.SpecError) as caught:
         cm.loads(text)
     return caught.value.diagnostics
+
+
+def wait_for(condition):
+    """The deadline only keeps a failing test from hanging."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def formula(text):

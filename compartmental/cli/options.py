@@ -1,12 +1,13 @@
 """The arguments that commands share, and what is done with them."""
 
 import json
+import logging
 import os
 import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -169,16 +170,21 @@ def cluster(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    distributed = optional("distributed")
+    if not os.environ.get("COMPARTMENTAL_DEBUG"):
+        for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report in one line
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        client = optional("distributed").Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as problem:
-        if isinstance(problem, SpecError):
-            raise
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
         raise error(
             "bad-option", f"no Dask scheduler answers at `{address}`", hint="Start one with `dask scheduler`."
         ) from None
-    with client:
+    try:
         yield client
+    finally:
+        with suppress(OSError):  # a scheduler that is lost cannot be told
+            client.close(timeout=2)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from compartmental import limits
 from compartmental.diagnostics import error
 from compartmental.model.model import Model
-from compartmental.native.parallel import Progress, in_order, worker_count
+from compartmental.native.parallel import Progress, in_order, pool_of
 from compartmental.simulation import grid
 from compartmental.simulation.trajectory import column_names
 from compartmental.stochastic.counts import initial_counts
@@ -55,7 +55,7 @@ def simulate_stochastic(
     size, result = min(-(-runs // _CHUNKS), _LARGEST_CHUNK), np.empty((len(names), runs, len(times)))
     parts = [slice(start, min(start + size, runs)) for start in range(0, runs, size)]
     chunks = ((plan, number, part.stop - part.start) for number, part in enumerate(parts))
-    with contextlib.closing(in_order(simulate_chunk, chunks, worker_count(workers), client)) as results:
+    with contextlib.closing(in_order(simulate_chunk, chunks, pool_of(workers, client))) as results:
         for part, chunk in zip(parts, results, strict=True):
             result[:, part] = chunk
             if progress:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -15,7 +15,9 @@ from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.records import Compartment, Parameter
 from compartmental.model.values import locate
-from compartmental.native.parallel import Progress, in_order, worker_count
+from compartmental.native.cluster import Cluster
+from compartmental.native.parallel import Progress, Threads, in_order, pool_of
+from compartmental.native.sizes import LANES
 from compartmental.simulation import grid
 from compartmental.simulation.trajectory import chosen_columns
 from compartmental.sweeps.engine import REASONS, Plan, solve
@@ -24,6 +26,7 @@ from compartmental.sweeps.result import MEASURES, Sweep, summarise
 
 Keep = Literal["trajectories", "summaries", "bands"]
 _CHUNK_RUNS, _CHUNK_NUMBERS = 4096, 2_000_000
+_CLUSTER_CHUNKS, _CHUNKS_PER_THREAD = 64, 8  # the fewest on a cluster, so that workers who join late find some left
 
 
 def sweep(
@@ -62,19 +65,12 @@ def sweep(
         return empty
     times, names = grid.output_times(until, points), tuple(chosen_columns(model, columns))
     plan = Plan(prepared, tuple(parameters), names, times, grid.positive(rtol, "rtol"), grid.positive(atol, "atol"))
-    return _integrated(
-        replace(empty, t=times, columns=names),
-        plan,
-        list(parameters.values()),
-        keep,
-        worker_count(workers),
-        client,
-        progress,
-    )
+    pool = pool_of(workers, client)
+    return _integrated(replace(empty, t=times, columns=names), plan, list(parameters.values()), keep, pool, progress)
 
 
 def _integrated(
-    result: Sweep, plan: Plan, values: list[Array], keep: Keep, workers: int, client: Any, progress: Progress | None
+    result: Sweep, plan: Plan, values: list[Array], keep: Keep, pool: Threads | Cluster, progress: Progress | None
 ) -> Sweep:
     count, width, points = len(result), len(plan.columns), len(plan.times)
     stored = {
@@ -87,22 +83,16 @@ def _integrated(
     summaries = None if keep == "trajectories" else np.empty((width, len(MEASURES), count))
     bands, failures = Quantiles((width, points)), dict[int, str]()
     largest = _CHUNK_NUMBERS // max(width * points, sum(p.size for p in plan.model.parameters))
-    size = max(
-        1,
-        min(
-            _CHUNK_RUNS,
-            max(largest, 32 * (width * points < 10**6)),
-            math.ceil(count / (workers if client is None else 16)),
-        ),
-    )
-    parts = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    direct = trajectories if client is None else None  # threads write straight into the result
+    largest = min(_CHUNK_RUNS, max(largest, LANES if width * points < 10**6 else 1))
+    direct = trajectories if isinstance(pool, Threads) else None  # threads write straight into the result
     chunks = (
         (plan, np.array([own[part] for own in values]), None if direct is None else direct[:, part], keep)
-        for part in parts
+        for part in _parts(count, largest, pool)
     )
-    with contextlib.closing(in_order(_chunk, chunks, workers, client)) as results:
-        for part, (solved, measures, status) in zip(parts, results, strict=True):
+    part = slice(0, 0)
+    with contextlib.closing(in_order(_chunk, chunks, pool)) as results:
+        for solved, measures, status in results:
+            part = slice(part.stop, part.stop + len(status))
             failures |= {
                 part.start + int(i): f"at t = {status[i, 1]:.6g}, {REASONS[int(status[i, 0])]}"
                 for i in np.flatnonzero(status[:, 0])
@@ -122,6 +112,19 @@ def _integrated(
         _summaries=summaries,
         _bands=bands.at(result.quantiles) if keep == "bands" else None,
     )
+
+
+def _parts(count: int, largest: int, pool: Threads | Cluster) -> Iterator[slice]:
+    """Each is cut when it is needed, to suit the size that a cluster has by then."""
+    start = 0
+    while start < count:
+        wanted = pool.size if isinstance(pool, Threads) else max(_CLUSTER_CHUNKS, _CHUNKS_PER_THREAD * pool.size)
+        size = math.ceil(count / wanted)
+        if isinstance(pool, Cluster):
+            size = max(size, min(LANES, math.ceil(count / max(pool.size, 16))))  # fewer runs would leave lanes idle
+        stop = min(start + min(size, largest), count)
+        yield slice(start, stop)
+        start = stop
 
 
 def _chunk(
