@@ -1,17 +1,21 @@
 """Compiled code on disk. A cache that is read-only, damaged or shared with other processes only costs time.
 
 An entry is a folder with a module, numba's files for it, and their checksum. It is built under another name and then
-renamed, so that it appears whole; one whose checksum fails is built again.
+renamed, so that it appears whole; one whose checksum fails is built again. Loading an entry runs its code, and anyone
+can compute a checksum, so nothing is loaded that another user owns or can write.
 """
 
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import shutil
+import stat
 import sys
 import tempfile
 import threading
+import time
 import types
 from pathlib import Path
 from typing import Any
@@ -19,9 +23,13 @@ from typing import Any
 import llvmlite.binding
 import numba
 
+from compartmental.diagnostics import printable
+
 _lock = threading.Lock()
 _loaded: dict[str, Any] = {}
 _PACKAGE = Path(__file__).parent.parent
+_OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
+_ABANDONED = 24 * 3600  # seconds after which no process is still building a draft
 
 
 def compiled(source: str) -> Any:
@@ -42,10 +50,15 @@ def cache_folder() -> Path:
 def _from_disk(source: str) -> Any:
     name = "compartmental_" + hashlib.sha256((_environment() + source).encode()).hexdigest()[:32]
     try:
-        entry = cache_folder() / name
+        cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        folder = cache_folder().resolve()
+        if exposed := _exposed_part(folder):
+            _warn_once(folder, exposed)
+            return None
+        entry = folder / name
         if _is_sound(entry, source):
             return _imported(entry, name)
-        cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        _remove_abandoned_drafts(folder)
         return _build(entry, name, source)
     except Exception:  # whatever went wrong here, compiling in memory either works or shows the true fault
         return None
@@ -58,21 +71,60 @@ def _build(entry: Path, name: str, source: str) -> Any:
         module = _imported(draft, name)
         with contextlib.suppress(OSError):  # another process may get there first
             (draft / "checksum").write_text(_checksum(draft))
-            if entry.exists() and not _is_sound(entry, source):
-                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            for path in draft.rglob("*"):  # the umask may have let the group write
+                path.chmod(path.stat().st_mode & ~_OTHERS_WRITE)
+            if os.path.lexists(entry) and not _is_sound(entry, source):
+                shutil.rmtree(entry) if stat.S_ISDIR(entry.lstat().st_mode) else entry.unlink()
             draft.rename(entry)
         return module
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def _remove_abandoned_drafts(folder: Path) -> None:
+    """A process that is interrupted while it compiles leaves its draft behind."""
+    for draft in folder.glob(".draft-*"):
+        with contextlib.suppress(OSError):
+            if time.time() - draft.lstat().st_mtime > _ABANDONED:
+                shutil.rmtree(draft)
+
+
 def _is_sound(entry: Path, source: str) -> bool:
     try:
-        return (entry / "code.py").read_bytes() == source.encode() and (entry / "checksum").read_bytes() == _checksum(
-            entry
-        ).encode()
+        if not _is_private(entry) or not all(map(_is_private, entry.rglob("*"))):
+            return False
+        is_same = (entry / "code.py").read_bytes() == source.encode()
+        return is_same and (entry / "checksum").read_bytes() == _checksum(entry).encode()
     except OSError:
         return False
+
+
+def _is_private(path: Path) -> bool:
+    """Whether only this user can change it. Windows has no such bits, and keeps each user's folders apart."""
+    if not hasattr(os, "geteuid"):
+        return True
+    status = path.lstat()
+    return status.st_uid == os.geteuid() and not status.st_mode & _OTHERS_WRITE and not stat.S_ISLNK(status.st_mode)
+
+
+def _exposed_part(folder: Path) -> Path | None:
+    """The folder if it is not private, or one above it in which anyone could exchange it for their own."""
+    if not _is_private(folder):
+        return folder
+    for parent in folder.parents if hasattr(os, "geteuid") else ():
+        mode = parent.stat().st_mode
+        if mode & stat.S_IWOTH and not mode & stat.S_ISVTX:
+            return parent
+    return None
+
+
+@functools.cache
+def _warn_once(folder: Path, exposed: Path) -> None:
+    message = (
+        f"warning: the cache in {folder} is not used, since another user owns or can write {exposed}. "
+        "Set COMPARTMENTAL_CACHE to a folder that only you can write."
+    )
+    logging.getLogger("compartmental").warning(printable(message))
 
 
 def _checksum(folder: Path) -> str:

@@ -1,0 +1,112 @@
+"""The cache loads only what no other user can have written, and compiling does not hold up an interrupt."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from support import wait_for
+
+from compartmental.native import cache
+
+pytestmark = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="there are no owners and modes")
+SOURCE = "import numba\n@numba.njit('int64()', cache=CACHE)\ndef f():\n    return 42\n"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("COMPARTMENTAL_CACHE", str(tmp_path / "above" / "cache"))
+    monkeypatch.setattr(cache, "_loaded", {})
+    before = os.umask(0o002)  # as on systems where each user has a group
+    assert not is_loaded() and is_loaded()
+    yield tmp_path / "above" / "cache"
+    os.umask(before)
+
+
+def is_loaded():
+    """Whether a new process would take the machine code from the disk."""
+    cache._loaded.clear()
+    function = cache.compiled(SOURCE).f
+    assert function() == 42
+    return bool(function.stats.cache_hits)
+
+
+def give_away(path):
+    if os.geteuid():
+        pytest.skip("only root can give a file away")
+    os.chown(path, 12345, -1)
+
+
+def link_elsewhere(path):
+    elsewhere = next(own for own in path.parents if own.name == "above") / "elsewhere"
+    path.symlink_to(path.rename(elsewhere))
+
+
+EXPOSURES = {
+    "group": lambda path: path.chmod(path.stat().st_mode | 0o020),
+    "anyone": lambda path: path.chmod(path.stat().st_mode | 0o002),
+    "owner": give_away,
+}
+
+
+@pytest.mark.parametrize("expose", [*EXPOSURES.values(), link_elsewhere], ids=[*EXPOSURES, "link"])
+@pytest.mark.parametrize("part", ["compartmental_*", "*/code.py", "*/__pycache__", "*/*/*.nbc"])
+def test_an_entry_that_is_not_private_is_built_again(folder, part, expose):
+    expose(next(folder.glob(part)))
+    assert not is_loaded() and is_loaded()
+
+
+@pytest.mark.parametrize("kind", EXPOSURES)
+def test_a_folder_that_is_not_private_is_not_used(folder, kind, caplog):
+    EXPOSURES[kind](folder)
+    assert not is_loaded() and not is_loaded()
+    assert caplog.text.count(f"another user owns or can write {folder}") == 1
+
+
+def test_a_folder_that_anyone_could_exchange_is_not_used(folder):
+    folder.parent.chmod(0o777)
+    assert not is_loaded()
+    folder.parent.chmod(0o1777)
+    assert is_loaded()
+
+
+def test_another_users_cache_is_not_used(folder, monkeypatch):
+    monkeypatch.setattr(os, "geteuid", lambda: folder.stat().st_uid + 1)
+    assert not is_loaded()
+
+
+def test_only_old_drafts_are_removed(folder):
+    for name in (".draft-old", ".draft-new"):
+        (folder / name).mkdir()
+    os.utime(folder / ".draft-old", (0, 0))
+    cache.compiled(SOURCE + "# another\n")
+    assert [path.name for path in folder.glob(".draft-*")] == [".draft-new"]
+
+
+# A compiler that never ends, so that waiting for it cannot pass.
+STUCK = """import pathlib, threading
+from compartmental.native import cache
+cache._executed = lambda *_, **__: (pathlib.Path("compiling").touch(), threading.Event().wait())
+"""
+CALLS = {
+    "from compartmental.cli.app import main; main()": 130,
+    "import compartmental as cm; cm.simulate_stochastic(cm.loads('compartment A = 1\\nA -> : A'), 1)": -signal.SIGINT,
+}
+
+
+@pytest.mark.parametrize("call", CALLS, ids=["command", "script"])
+def test_an_interrupt_does_not_wait_for_the_compiler(tmp_path, call):
+    with subprocess.Popen(
+        [sys.executable, "-c", STUCK + call, "sweep", "example:sir", "--vary", "beta=0.1:0.5", "--until", "9"],
+        cwd=tmp_path,
+        env=os.environ | {"COMPARTMENTAL_CACHE": str(tmp_path / "cache")},
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as child:
+        try:
+            wait_for((tmp_path / "compiling").exists)
+            child.send_signal(signal.SIGINT)
+            assert child.wait(60) == CALLS[call]
+        finally:
+            child.kill()
