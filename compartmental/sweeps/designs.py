@@ -146,17 +146,16 @@ def _from_text(name: str, text: str) -> Any:
 def _along(own: Any, count: int) -> Array:
     if isinstance(own, tuple):
         return np.linspace(own[0], own[1], count)
+    if isinstance(own, np.ndarray):
+        return own
     bounded = hasattr(own, "support") and np.isfinite(own.support()).all()
-    return (
-        own
-        if isinstance(own, np.ndarray)
-        else own.ppf(np.linspace(0, 1, count) if bounded else (np.arange(count) + 0.5) / count)
-    )
+    return _quantiles(own, np.linspace(0, 1, count) if bounded else (np.arange(count) + 0.5) / count)
 
 
 def _quantiles(own: Any, unit: Array) -> Array:
     if isinstance(own, tuple):
         return np.asarray(own[0] + (own[1] - own[0]) * unit)
-    return (
-        own[np.minimum((unit * len(own)).astype(int), len(own) - 1)] if isinstance(own, np.ndarray) else own.ppf(unit)
-    )
+    if isinstance(own, np.ndarray):
+        return own[np.minimum((unit * len(own)).astype(int), len(own) - 1)]
+    # scipy puts the quantile 0 of a discrete distribution one below its least value.
+    return np.clip(own.ppf(unit), *own.support()) if hasattr(own, "support") else own.ppf(unit)
