@@ -20,7 +20,7 @@ from compartmental.native.parallel import Progress, Threads, in_order, pool_of
 from compartmental.native.sizes import LANES
 from compartmental.simulation import grid
 from compartmental.simulation.trajectory import chosen_columns
-from compartmental.sweeps.engine import REASONS, Plan, solve
+from compartmental.sweeps.engine import Failures, Plan, solve
 from compartmental.sweeps.quantiles import CAPACITY, Quantiles
 from compartmental.sweeps.result import MEASURES, Sweep, summarise
 
@@ -91,16 +91,13 @@ def _integrated(
     )
     part = slice(0, 0)
     with contextlib.closing(in_order(_chunk, chunks, pool)) as results:
-        for solved, measures, status in results:
-            part = slice(part.stop, part.stop + len(status))
-            failures |= {
-                part.start + int(i): f"at t = {status[i, 1]:.6g}, {REASONS[int(status[i, 0])]}"
-                for i in np.flatnonzero(status[:, 0])
-            }
+        for size, solved, measures, failed in results:
+            part = slice(part.stop, part.stop + size)
+            failures |= {part.start + run: reason for run, reason in failed.items()}
             if summaries is not None:
                 summaries[..., part] = measures
             if keep == "bands":
-                bands.add(solved[:, status[:, 0] == 0].transpose(0, 2, 1))
+                bands.add(np.delete(solved, list(failed), axis=1).transpose(0, 2, 1))
             elif trajectories is not None and direct is None:
                 trajectories[:, part] = solved
             if progress:
@@ -118,23 +115,28 @@ def _parts(count: int, largest: int, pool: Threads | Cluster) -> Iterator[slice]
     """Each is cut when it is needed, to suit the size that a cluster has by then."""
     start = 0
     while start < count:
-        wanted = pool.size if isinstance(pool, Threads) else max(_CLUSTER_CHUNKS, _CHUNKS_PER_THREAD * pool.size)
-        size = math.ceil(count / wanted)
-        if isinstance(pool, Cluster):
-            size = max(size, min(LANES, math.ceil(count / max(pool.size, 16))))  # fewer runs would leave lanes idle
-        stop = min(start + min(size, largest), count)
+        stop = min(start + min(_share(count, pool), largest), count)
         yield slice(start, stop)
         start = stop
 
 
+def _share(count: int, pool: Threads | Cluster) -> int:
+    if isinstance(pool, Threads):
+        return math.ceil(count / pool.size)
+    wanted = max(_CLUSTER_CHUNKS, _CHUNKS_PER_THREAD * pool.size)
+    least = min(LANES, math.ceil(count / max(pool.size, 16)))  # fill the lanes, unless threads would be left idle
+    return max(math.ceil(count / wanted), least)
+
+
 def _chunk(
     plan: Plan, values: Array, out: Array | None, keep: Keep, cancelled: Array
-) -> tuple[Any, Array | None, Array]:
-    solved, status = solve(plan, values, out, cancelled)
+) -> tuple[int, Any, Array | None, Failures]:
+    solved, failures = solve(plan, values, out, cancelled)
     return (
+        values.shape[1],
         None if keep == "summaries" else solved,
         None if keep == "trajectories" else summarise(solved, plan.times),
-        status,
+        failures,
     )
 
 
