@@ -115,6 +115,15 @@ def test_the_recipes_serve_other_models(solve, text):
     assert_as_simulated(cm.loads(text), solve(cm.loads(text), 60), 60)
 
 
+@pytest.mark.parametrize("method", ["lsoda", "lsode"])
+def test_output_times_that_miss_the_events_by_rounding_show_the_state_after(tmp_path, method):
+    def edit(script):
+        return script.replace("0:20", "(0:200)/10").replace("lsoda", method)
+
+    table = in_r(cm.loads(CLOCK + "every 0.1 from 0.1: n = n + 1"), tmp_path, 20, edit)
+    assert table[:, -1] == pytest.approx(range(201))
+
+
 def test_each_call_in_r_starts_afresh_at_its_first_time(tmp_path):
     model = cm.loads(CLOCK + "every 4 from 0: n = n + v, v = 2*v")
     table = in_r(model, tmp_path, 10, lambda script: f"{script}times <- 4:13\n{script[script.index('out <-') :]}")
