@@ -20,7 +20,11 @@ CATALOGUE = {
     "duplicate-name": Kind("error", "A name is declared or set twice.", "Remove or rename one of the two."),
     "reserved-name": Kind("error", "A reserved word is used as a name.", "Rename it, or put it in backticks."),
     "cyclic-definition": Kind("error", "Definitions depend on one another.", "Write one of them without the others."),
-    "wrong-kind": Kind("error", "A name or expression cannot stand in this place.", "Check how it is declared."),
+    "wrong-kind": Kind(
+        "error",
+        "A name or expression cannot stand in this place.",
+        "Use a name of the kind that is asked for, or declare it so.",
+    ),
     "wrong-index": Kind("error", "Subscripts do not fit a family's indices.", "Follow the order of the declaration."),
     "wrong-shape": Kind("error", "A list has the wrong number of values.", "Give one value for each label."),
     "out-of-range": Kind("error", "A value or subscript is outside its range.", "Change the value or the range."),
@@ -30,10 +34,16 @@ CATALOGUE = {
         "error", "There is no compartment.", "`compartmental examples sir` prints a spec to start from."
     ),
     "missing-value": Kind("error", "A computation needs a value that is not given.", "Give it with --set NAME=VALUE."),
-    "too-large": Kind("error", "Input is past a stated limit.", "The manual's page on limits lists them."),
+    "too-large": Kind(
+        "error", "Input is past a stated limit.", "Make it smaller; the manual's page on limits has the sizes."
+    ),
     "unreadable-file": Kind("error", "A file is missing, a folder, or not text.", "Check the path and the file."),
     "unwritable-file": Kind("error", "An output file cannot be written.", "Choose another path."),
-    "bad-table": Kind("error", "A data table is incomplete or ambiguous.", "Mend the cell that is named."),
+    "bad-table": Kind(
+        "error",
+        "A data table is incomplete or ambiguous.",
+        "Give each column a header, and each row a label and numbers.",
+    ),
     "bad-option": Kind("error", "An argument or option has an impossible value.", "See --help for the command."),
     "bad-sbml": Kind("error", "A file is not valid SBML.", "Check it with an SBML validator."),
     "unsupported": Kind(
@@ -49,6 +59,9 @@ CATALOGUE = {
     "double-counted-source": Kind(
         "warning", "A `per capita` rate already has its source as a factor.", "Drop the factor or `per capita`."
     ),
+    "doubtful-table": Kind(
+        "warning", "Part of a table was left out, or may mean something else.", "Choose the rows with `where`."
+    ),
     "unused-name": Kind("warning", "A name is declared and never used.", "Use it or remove it."),
     "ignored-construct": Kind(
         "warning", "Part of an SBML file has no effect here.", "It does not change the equations."
@@ -59,6 +72,9 @@ CATALOGUE = {
     ),
     "true-at-start": Kind(
         "warning", "A `when` condition holds from the start, so it has not turned true.", "To act at once, add `at 0:`."
+    ),
+    "before-start": Kind(
+        "warning", "The date of an event is before the start of time.", "Start earlier, or write `at 0:`."
     ),
     "event-order": Kind(
         "warning",

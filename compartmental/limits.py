@@ -1,6 +1,8 @@
 """The sizes past which input is refused. Each is far above real use, and keeps a refusal quick and small."""
 
 FILE_BYTES = 20_000_000
+WORKBOOK_BYTES = 100_000_000  # once unpacked
+TABLE_CELLS = 16_000_000
 NESTING = 64  # brackets and operators within one another
 EXPONENT = 1000  # of a power
 DECIMAL_EXPONENT = 308  # of a number such as 1e-9: the range of a float

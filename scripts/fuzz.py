@@ -13,7 +13,7 @@ import atheris
 
 with atheris.instrument_imports(include=["compartmental"]):
     from compartmental.diagnostics import SpecError
-    from compartmental.files import tables
+    from compartmental.files import series, tables
     from compartmental.language.write import dumps
     from compartmental.loading import load, loads
 
@@ -35,7 +35,7 @@ def read_table(path: Path) -> None:
         (tables.read_labels, "age"),
         (tables.read_array, [AGES], "population"),
         (tables.read_array, [AGES, AGES], "C"),
-        (tables.read_series, "rain"),
+        (series.read_series, "rain"),
         (tables.read_columns,),
     ):
         with contextlib.suppress(SpecError):

@@ -1,22 +1,17 @@
-"""The cells of a table as people save it: any common separator, encoding and decimal mark, and a title above."""
+"""The cells of a table, and their numbers with any common decimal mark."""
 
-import csv
-import io
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 from compartmental import limits
-from compartmental.diagnostics import Span, SpecError, error
-from compartmental.files.text import read_text
+from compartmental.diagnostics import Diagnostic, Span, SpecError
 
 _SPACES = "[ '’\u00a0\u202f\u2009]"
+_ASCII = str.maketrans("−－０１２３４５６７８９．％", "--0123456789.%")
 _EXPONENT = r"(?:[eE][-+]?[0-9]{1,3})?"
 # For each decimal mark, the numbers that can be read with it. The other mark, or a space, may group thousands.
 _NUMBER = {
@@ -32,33 +27,43 @@ class Cell(NamedTuple):
     line: int
     column: int
 
+    @property
+    def name(self) -> str:
+        return f"{_letters(self.column)}{self.line}"
+
+
+Row = list[Cell]
+
 
 @dataclass(frozen=True)
 class Sheet:
     """`rows` are equally long, and have no title, blank row or blank column among them."""
 
     file: str
-    rows: list[list[Cell]]
+    rows: list[Row]
     separator: str
+    warnings: list[Diagnostic] = field(default_factory=list)
 
-    def error(self, message: str, cell: Cell | None = None, hint: str = "") -> SpecError:
+    def error(self, message: str, cell: Cell | None, hint: str) -> SpecError:
+        return SpecError(self._diagnostic("bad-table", message, cell, hint))
+
+    def warn(self, message: str, cell: Cell, hint: str) -> None:
+        self.warnings.append(self._diagnostic("doubtful-table", message, cell, hint))
+
+    def _diagnostic(self, code: str, message: str, cell: Cell | None, hint: str) -> Diagnostic:
         if cell is None:
-            return error("bad-table", message, Span(self.file), hint or "Mend the table.")
-        return error(
-            "bad-table",
-            f"cell {_letters(cell.column)}{cell.line}: {message}",
-            Span(self.file, cell.line, cell.column),
-            hint,
-        )
+            return Diagnostic(code, message, Span(self.file), hint)
+        return Diagnostic(code, f"cell {cell.name}: {message}", Span(self.file, cell.line, cell.column), hint)
 
     def numbers(self, cells: list[Cell]) -> list[Fraction]:
         """One decimal mark serves the whole table. Where either would fit and they disagree, nothing is guessed."""
         texts = [_plain(cell.text) for cell in cells]
         for cell, text in zip(cells, texts, strict=True):
+            if not text:
+                raise self.error("it is empty, and a number is needed", cell, "Fill it in; write 0 if there is none.")
             if not is_number(text):
-                raise self.error(
-                    f"`{cell.text[:30]}` is not a number" if text else "it is empty, and a number is needed", cell
-                )
+                hint = "Write a plain number there, such as 1200 or 0.25, with no unit or remark."
+                raise self.error(f"`{cell.text[:30]}` is not a number", cell, hint)
         marks = [mark for mark in self._marks if all(map(_NUMBER[mark].fullmatch, texts))]
         if not marks:
             odd = next(
@@ -82,95 +87,39 @@ class Sheet:
                     f"`{cell.text}` is ambiguous: its mark may be decimal or may group thousands", cell, hint
                 )
             if abs(value) >= 10**limits.DECIMAL_EXPONENT:
-                raise self.error(f"`{cell.text[:30]}` is too large", cell)
+                raise self.error(f"`{cell.text[:30]}` is too large", cell, "Check its exponent, or use a larger unit.")
         return values
 
     @cached_property
     def _marks(self) -> list[str]:
         """The decimal marks that the numbers below the header allow, or else the one that more of them do."""
-        marked = [
-            text for row in self.rows[1:] for cell in row if is_number(text := _plain(cell.text)) and not text.isdigit()
-        ]
+        rows = self.rows if all(is_number(cell.text) for cell in self.rows[0]) else self.rows[1:]
+        marked = [text for row in rows for cell in row if is_number(text := _plain(cell.text)) and not text.isdigit()]
         misfits = {mark: sum(not pattern.fullmatch(text) for text in marked) for mark, pattern in _NUMBER.items()}
         return [mark for mark in ".," if misfits[mark] == min(misfits.values())]
-
-
-def read_sheet(path: Path, is_heading: Callable[[str], bool] = lambda _: False) -> Sheet:
-    """`is_heading` knows what a header's cells may say, which tells it from a title that is just as wide."""
-    text, file = read_text(path), str(path)
-    stated = re.match(r'"?sep=([,;\t|])"?[ ,;]*\n', text)
-    text = "\n" + text[stated.end() :] if stated else text
-    separator = stated[1] if stated else _separator(text, file)
-    rows = _rows(text, separator, file)
-    if not rows:
-        raise error("bad-table", "the table is empty", Span(file), "It needs a header and at least one row.")
-    rows = _without_title(rows, is_heading)
-    used = sorted({cell.column for row in rows for cell in row if cell.text})
-    if len(rows) * len(used) > 4 * limits.FAMILY_SIZE:
-        raise error("too-large", f"the table has more than {4 * limits.FAMILY_SIZE:,} cells", Span(file))
-    return Sheet(
-        file, [[row[k - 1] if k <= len(row) else Cell("", row[0].line, k) for k in used] for row in rows], separator
-    )
 
 
 def is_number(text: str) -> bool:
     return len(text) < 100 and any(pattern.fullmatch(_plain(text)) for pattern in _NUMBER.values())
 
 
-def _rows(text: str, separator: str, file: str) -> list[list[Cell]]:
-    reader, rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), []
-    try:
-        for fields in reader:
-            cells = [Cell(_trimmed(field), reader.line_num, k) for k, field in enumerate(fields, 1)]
-            if any(cell.text for cell in cells) and not cells[0].text.startswith("#"):
-                rows.append(cells)
-    except csv.Error as problem:
-        raise error(
-            "bad-table", f"this is not CSV: {problem}", Span(file, reader.line_num), "Look for an open quotation mark."
-        ) from None
-    return rows
+def is_missing(text: str) -> bool:
+    """Empty, or as R writes a missing value."""
+    return text in ("", "NA")
 
 
-def _separator(text: str, file: str) -> str:
-    """The one that parts most lines evenly. Decimal commas do that too, so the comma comes last."""
-    head = "\n".join(text[:400_000].split("\n")[:60])
-
-    def evenness(separator: str) -> int:
-        widths = Counter(len(row) for row in _rows(head, separator, file) if len(row) > 1)
-        return max(widths.values(), default=0)
-
-    lines, scores = len(_rows(head, "\t", file)), {separator: evenness(separator) for separator in "\t;|,"}
-    best = next((separator for separator in "\t;|" if 2 * scores[separator] > lines), None) or max(
-        scores, key=scores.__getitem__
-    )
-    # A header without a comma above rows with one: a single column of decimal commas.
-    first = next((row for row in _rows(head, ",", file)), [])
-    single = best == "," and len(first) == 1 and all(is_number(row[0].text) for row in _rows(head, "\t", file)[1:])
-    return "\t" if single else best if scores[best] else ","
+def holds_words(cells: list[Cell]) -> bool:
+    """Whether a column is plainly one of names or remarks, and not one of numbers that are missing or badly written."""
+    words = [cell.text for cell in cells if cell.text.casefold() not in ("", "na", "n/a", "nan", "null", "-")]
+    return bool(words) and not any(is_number(word) or re.match(r"[\W_]*\d|#", word) for word in words)
 
 
-def _without_title(rows: list[list[Cell]], is_heading: Callable[[str], bool]) -> list[list[Cell]]:
-    """Lines of text above the header have fewer cells than it, and no numbers."""
-    filled = [[cell for cell in row if cell.text] for row in rows]
-    width = Counter(map(len, filled)).most_common()
-    usual = max(size for size, count in width if count == width[0][1])
-    start = 0
-    while start < len(rows) - 1 and not any(is_number(cell.text) for cell in filled[start][1:]):
-        is_corner = len(filled[start]) == usual - 1 and any(is_number(cell.text) for cell in filled[start + 1][1:])
-        here, below = (any(is_heading(cell.text) for cell in own) for own in filled[start : start + 2])
-        is_header = len(filled[start]) >= usual and (here or not below)
-        if is_header or (is_corner and (usual > 2 or not rows[start][0].text)):
-            break
-        start += 1
-    return rows[start:]
-
-
-def _trimmed(field: str) -> str:
-    return unicodedata.normalize("NFC", field.strip().strip("\u200b\ufeff").strip())
+def trimmed(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip().strip("\u200b\ufeff").strip())
 
 
 def _plain(text: str) -> str:
-    return text.replace("−", "-").replace(" %", "%")
+    return (text if text.isascii() else text.translate(_ASCII)).replace(" %", "%")
 
 
 def _value(text: str, mark: str) -> Fraction:

@@ -1,28 +1,35 @@
 """Text to a checked model: declare every name, read every statement, then check the whole."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lark import Token
+import sympy
+from lark import Token, Tree
 from sympy import Expr
 
 from compartmental import limits
 from compartmental.diagnostics import SpecError, error
+from compartmental.files.dates import days_in
 from compartmental.language import checks, statements
+from compartmental.language.dates import read_clock
 from compartmental.language.declarations import Declarations
 from compartmental.language.lower import Scope
 from compartmental.language.names import Kind, Names
-from compartmental.language.parse import Node, Source, parse, string_of
+from compartmental.language.parse import Node, Source, names_under, parse, string_of
+from compartmental.language.sources import Tables
+from compartmental.language.structural import Structure, typed_statements
 from compartmental.language.tokens import name_of
 from compartmental.language.warnings import find_warnings
 from compartmental.model.expressions import bind, symbol
 from compartmental.model.model import Model
-from compartmental.model.records import Claim, Let, Scenario
+from compartmental.model.recipe import Recipe
+from compartmental.model.records import Claim, Input, Let, Origin, Scenario
 from compartmental.model.recover import recover_flows
 from compartmental.model.values import exact
 
@@ -36,10 +43,26 @@ _FAMILIES: dict[str, Kind] = {
 
 
 def build_model(text: str, file: str, folder: Path) -> Model:
+    model = _build(text, file, folder, {}, {})
+    for scenario in model.scenarios:
+        if scenario.structure:  # its errors show only in the model that it makes
+            try:
+                model.with_scenario(scenario.name)
+            except SpecError as problem:
+                raise SpecError(*(replace(d, span=d.span or scenario.span) for d in problem.diagnostics)) from None
+    return model
+
+
+def _build(text: str, file: str, folder: Path, contents: Mapping[Path, bytes], given: Mapping[str, Fraction]) -> Model:
+    """With the tables that were read before, and with values `given` for structural parameters."""
     source = Source(text, file)
+    tables = Tables(source, folder, contents)
     with source.reporting():
-        built = _Builder(source, folder).build()
-    return built  # noqa: RET504 - leaving the block raises the errors found within it
+        model = _Builder(source, tables, given).build()
+    if not model.structural:
+        return model
+    again = functools.partial(_build, text, file, folder, tables.contents)
+    return replace(model, recipe=Recipe(again, typed_statements(source, {own.name for own in model.structural})))
 
 
 def constant(text: str, what: str) -> Fraction:
@@ -57,19 +80,22 @@ def constant(text: str, what: str) -> Fraction:
 
 
 class _Builder:
-    def __init__(self, source: Source, folder: Path) -> None:
+    def __init__(self, source: Source, tables: Tables, given: Mapping[str, Fraction]) -> None:
         self.source = source
         self.names = Names(source)
-        self.declarations = Declarations(self.names, folder)
+        self.declarations = Declarations(self.names, tables)
+        self.tables = tables
         self.trees: dict[str, list[Node]] = defaultdict(list)
         for tree in parse(source):
             group = "event" if tree.data in ("at", "every", "when") else str(tree.data)
             self.trees["index" if group.startswith("index") else group].append(tree)
+        self.structure = Structure(self.declarations, self.trees["parameters"], given)
         self.items: dict[str, dict[str, tuple[Node, Node]]] = defaultdict(dict)
         self.outputs: dict[str, Let | None] = {}
 
     def build(self) -> Model:
         self._declare()
+        inputs = self._inputs()
         read = self._each(self.trees["flow"], lambda tree: statements.flows(self.names, tree))
         equations = self._each(self.trees["equation"], lambda tree: [statements.equation(self.names, tree)])
         model = Model(
@@ -79,7 +105,9 @@ class _Builder:
             lets=self._families("let", self._let),
             outputs=self._families("output", lambda item, _: self._output(name_of(_token(item.children[0])))),
             indices=tuple(self.names.indices.values()),
-            inputs=self._each(self.trees["input"], lambda tree: [self.declarations.input(tree)]),
+            inputs=inputs,
+            origin=self.names.origin,
+            structural=tuple(self.structure.parameters.values()),
             events=self._each(self.trees["event"], lambda tree: statements.events(self.names, tree)),
             disease_free=self._each(self.trees["disease_free"], self._disease_free),
             **self._labels(),
@@ -90,14 +118,14 @@ class _Builder:
             scenarios=self._each(self.trees["scenario"], lambda tree: self._scenario(tree, model if sound else None)),
             claims=self._each(self.trees["claim"], lambda tree: self._claim(tree, model if sound else None)),
             infected=self._each(self.trees["infected"], lambda tree: self._infected(tree, model if sound else None)),
-            files=(self.source.file, *self.declarations.tables),
+            files=(self.source.file, *map(str, self.tables.contents)),
         )
         if sound:
             checks.check_model(model, equations, self.source)
         if self.source.errors:
             return model
         flows = model.flows + recover_flows(model, equations)
-        return replace(model, flows=flows, warnings=find_warnings(model, read, self.names))
+        return replace(model, flows=flows, warnings=self.tables.warnings + find_warnings(model, read, self.names))
 
     def _each(self, nodes: Iterable[Node], read: Callable[[Node], Iterable[T]]) -> tuple[T, ...]:
         results: list[T] = []
@@ -115,13 +143,14 @@ class _Builder:
 
     def _declare(self) -> None:
         for tree in self.trees["index"]:
-            self._declaring(tree.children[0], self.declarations.index, tree)
+            self._declaring(tree.children[0], self._declare_index, tree)
         for group, kind in _FAMILIES.items():
             for tree in self.trees[group]:
                 shared = kind in ("compartment", "parameter")
                 for item in tree.children[:-1] if shared else tree.children:
                     loops = tree.children[-1] if shared else item.children[-1]
-                    self._declaring(_token(item.children[0]), self._declare_family, kind, item, loops)
+                    if not self.structure.has(item):
+                        self._declaring(_token(item.children[0]), self._declare_family, kind, item, loops)
         for tree in self.trees["input"]:
             self._declaring(tree.children[0], self.names.declare, tree.children[0], "input")
         for tree in self.trees["flow"]:
@@ -135,6 +164,42 @@ class _Builder:
             except SpecError:
                 self.source.doubtful |= {name_of(token)} if token else set()
                 raise
+
+    def _declare_index(self, tree: Node) -> None:
+        ends = tree.children[1:] if tree.data == "index_range" else []
+        for token in (token for end in ends for token in names_under(end)):
+            self.structure.fix(token, f"gives the size of `{tree.children[0]}`")
+        self.declarations.index(tree)
+
+    def _inputs(self) -> tuple[Input, ...]:
+        """And the origin of time. The times of an input are numbers, so what moves its dates is structural."""
+        timing = self.trees["time_unit"][:1]
+        clocks = self._each(timing, lambda tree: [read_clock(self.source, tree)])
+        if timing and not clocks:
+            self.source.doubtful.add("time")
+            return ()  # every date would be an error too
+        self.names.clock = clocks[0] if clocks else self.names.clock
+        series = self._each(self.trees["input"], lambda tree: [(tree, self.declarations.series(tree))])
+        moved = [name_of(tree.children[0]) for tree, own in series if own.dates]
+        for tree in timing:
+            with self.source.recovering(tree):
+                self.names.origin = self._origin(tree.children[2], moved)
+        return tuple(self.declarations.input(tree, own) for tree, own in series)
+
+    def _origin(self, lead: Node, moved: list[str]) -> Origin | None:
+        unit, day = self.names.clock
+        if day is None:
+            return None
+        for token in names_under(lead):
+            declared = self.names.look_up(token)
+            if declared.kind != "parameter" or declared.axes:
+                message = "the start of time can only use numbers and parameters that have one value"
+                raise self.source.error("wrong-kind", message, token, 'Write `from "2014-05-27" - tau0`.')
+            if moved:
+                self.structure.fix(token, f"moves the dates of `{moved[0]}`")
+                self.items["parameter"].pop(name_of(token), None)
+        shift = sympy.S.Zero if lead is None else Scope(self.names).number(Tree("sum", lead.children))
+        return Origin(day, sympy.Rational(days_in(unit)), -shift)
 
     def _declare_family(self, kind: Kind, item: Node, loops: Node) -> None:
         token, variables, _ = self.declarations.head(item.children[0], loops)
@@ -213,10 +278,18 @@ class _Builder:
     def _scenario(self, tree: Node, model: Model | None) -> Iterator[Scenario]:
         label, text, body = tree.children
         name = string_of(label) if label.type == "STRING" else name_of(label)
-        assignments = statements.assignments(self.names, body, "compartment", "parameter")
-        if model:
-            values = checks.scenario_values(model, assignments)
-            yield Scenario(name, values, string_of(text), span=self.source.span(label))
+        structure, body = self.structure.of_scenario(body)
+        scenario = Scenario(name, (), string_of(text), structure, span=self.source.span(label))
+        try:
+            assignments = statements.assignments(self.names, body, "compartment", "parameter")
+            values = checks.scenario_values(model, assignments) if model else ()
+        except SpecError as problem:
+            if not (structure or self.structure.given):
+                raise
+            # It may be meant for other structural values than these.
+            yield replace(scenario, faults=problem.diagnostics)
+        else:
+            yield replace(scenario, values=values)
 
     def _claim(self, tree: Node, model: Model | None) -> Iterator[Claim]:
         subject, place, operator, value = tree.children

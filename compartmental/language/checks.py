@@ -64,6 +64,7 @@ def check_model(model: Model, equations: Sequence[Assignment], source: Source) -
             if any(map(uses_time, times)):
                 raise error("wrong-kind", "the time of an event cannot depend on `t`", event.span, "Use `when`.")
             _targets(model, event.assignments, "is set twice by one event")
+            _keep_origin(model, event.assignments)
     with source.recovering(None):
         _targets(model, model.disease_free, "has two disease-free values")
     with source.recovering(None):
@@ -89,6 +90,13 @@ def scenario_values(model: Model, assignments: Sequence[Assignment]) -> tuple[tu
             raise SpecError(*(replace(d, span=assignment.span) for d in problem.diagnostics)) from None
         values += own.items()
     return tuple(values)
+
+
+def _keep_origin(model: Model, assignments: Sequence[Assignment]) -> None:
+    for assignment in assignments:
+        if model.origin and assignment.place.name in names_in(model.origin.lead):
+            message = f"`{assignment.place.name}` says when time starts, so it cannot change during a run"
+            raise error("wrong-kind", message, assignment.span, "Change it with --set or in a scenario.")
 
 
 def _declared_value(model: Model, value: Expr, span: Span | None) -> Expr:

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from pathlib import Path
 
 import sympy
 from lark import Token
@@ -12,11 +11,14 @@ from sympy import Expr
 
 from compartmental import limits
 from compartmental.diagnostics import Span, error
-from compartmental.files.tables import read_array, read_labels, read_series
+from compartmental.files.series import Series, elapsed, read_series
+from compartmental.files.tables import read_array, read_labels
 from compartmental.language import numbers
+from compartmental.language.dates import dated
 from compartmental.language.lower import Scope
 from compartmental.language.names import Names
-from compartmental.language.parse import Node, is_token, is_tree, string_of
+from compartmental.language.parse import Node, is_token, is_tree, names_under, string_of
+from compartmental.language.sources import Tables
 from compartmental.language.tokens import name_of
 from compartmental.model.expand import Expansion
 from compartmental.model.expressions import Index, LoopVariable, bind
@@ -25,18 +27,17 @@ from compartmental.model.values import check_range, exact
 
 
 class Declarations:
-    def __init__(self, names: Names, folder: Path) -> None:
+    def __init__(self, names: Names, tables: Tables) -> None:
         self.names = names
         self.source = names.source
-        self.folder = folder
-        self.tables: list[str] = []
+        self.tables = tables
 
     def index(self, statement: Node) -> None:
         token, *parts = statement.children
         if statement.data == "index_range":
             labels = tuple(map(str, self._range(*parts)))
         elif statement.data == "index_table":
-            labels = read_labels(self._path(parts[0]), name_of(token))
+            labels = self._labels_from(parts[0], name_of(token))
         else:
             labels = tuple(string_of(part) if part.type == "STRING" else name_of(part) for part in parts)
         self._check_labels(labels, token)
@@ -94,55 +95,93 @@ class Declarations:
         check_range(parameter, self.source.span(token if value is None else value))
         return parameter
 
-    def input(self, statement: Node) -> Input:
-        token, table, method, text = statement.children
+    def series(self, statement: Node) -> Series:
+        """The rows of an input."""
+        token, table, method, _ = statement.children
         if method not in ("linear", "step"):
             message = "an input needs `linear` or `step` after its table"
-            raise self.source.error("syntax", message, method or table, "`step` holds each value until the next.")
-        times, values = self._rows(table) if is_tree(table, "array") else read_series(self._path(table), name_of(token))
-        description, span = string_of(text), self.source.span(token)
+            hint = "Add `step` to hold each value until the next, or `linear` to join them."
+            raise self.source.error("syntax", message, method or table, hint)
+        if is_tree(table, "array"):
+            return self._rows(table)
+        return read_series(self.tables.open(table), name_of(token), self.names.clock)
+
+    def input(self, statement: Node, series: Series) -> Input:
+        token, _, method, text = statement.children
+        lead = exact(self.names.origin.lead) if series.dates and self.names.origin else 0
         return Input(
-            name_of(token), times, values, "step" if method == "step" else "linear", description=description, span=span
+            name_of(token),
+            tuple(time + lead for time in series.times),
+            series.values,
+            "step" if method == "step" else "linear",
+            series.dates,
+            description=string_of(text),
+            span=self.source.span(token),
         )
 
-    def _rows(self, table: Node) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...]]:
-        """Of an input that is written in place, as [[time, value], ...]."""
+    def _rows(self, table: Node) -> Series:
+        """Of an input that is written in place, as [[time, value], ...] or [["date", value], ...]."""
         pair, span = [Index("a row of an input", ("time", "value"))], self.source.span(table)
-        times, values = zip(
-            *([_constant(item, span) for item in self._listed(row, pair)] for row in table.children), strict=True
-        )
+        rows, dates = [], []
+        for row in table.children:
+            if is_tree(row, "array") and len(row.children) == 2 and is_token(row.children[0], "STRING"):
+                dates.append(dated(self.source, row.children[0], self.names.clock))
+                items = [elapsed(dates[-1], self.names.clock), *self._listed(row.children[1], [])]
+            else:
+                items = list(self._listed(row, pair))
+            rows.append([_constant(item, span) for item in items])
+        if 0 < len(dates) < len(rows):
+            raise self.source.error("bad-table", "this input mixes dates and times", table, "Use one kind throughout.")
+        times, values = zip(*rows, strict=True)
         if any(float(earlier) >= float(later) for earlier, later in itertools.pairwise(times)):
             raise self.source.error(
                 "bad-table", "the times of an input must rise", table, "Put the rows in order of time."
             )
-        return times, values
+        return Series(times, values, tuple(dates))
 
-    def _range(self, first: Token, last: Token) -> range:
-        if not all(end.isascii() and end.isdigit() for end in (first, last)):
-            raise self.source.error("syntax", "a range needs two whole numbers", first, "Write `index k = 1..12`.")
-        if max(len(first), len(last)) > 9 or int(last) - int(first) >= limits.INDEX_SIZE:
-            raise self.source.error("too-large", f"an index has more than {limits.INDEX_SIZE:,} labels", last)
-        return range(int(first), int(last) + 1)
+    def _range(self, *ends: Node) -> range:
+        first, last = map(self._end, ends)
+        if max(first, last) >= 10**9 or last - first >= limits.INDEX_SIZE:
+            raise self.source.error("too-large", f"an index has more than {limits.INDEX_SIZE:,} labels", ends[1])
+        if last < first:
+            hint = "Put the lower end first." if ends[1] == str(last) else f"Make the end at least {first}."
+            raise self.source.error("out-of-range", f"the range {first}..{last} is empty", ends[1], hint)
+        return range(first, last + 1)
+
+    def _end(self, node: Node) -> int:
+        value = None if is_token(node, "STRING") else Scope(self.names).number(node)
+        if value is not None and value.is_Integer and value >= 0:
+            return int(value)
+        if value is None or not names_under(node):
+            raise self.source.error("syntax", "a range needs two whole numbers", node, "Write `index k = 1..12`.")
+        message = f"the end of a range must be a whole number from 0 up, and this is {value.evalf(6)}"
+        raise self.source.error("out-of-range", message, node, f"Give `{names_under(node)[0]}` a value such as 3.")
+
+    def _labels_from(self, table: Node, index: str) -> tuple[str, ...]:
+        """The rest of the spec tells whether the table is a matrix, and which labels must not be left out."""
+        square, used = False, set()
+        for node in (node for statement, _ in self.source.statements for node in statement.iter_subtrees()):
+            if node.data == "element":
+                parts = [part for part in node.children[1:] if isinstance(part, Token)]
+                used |= {string_of(part) if part.type == "STRING" else name_of(part) for part in parts}
+            elif node.data == "declaration" and is_tree(node.children[1], "table"):
+                is_same = self.tables.path(node.children[1]) == self.tables.path(table)
+                square |= is_same and names_under(node.children[0])[1:] == [index, index]
+        return read_labels(self.tables.open(table), index, square=square, used=used)
 
     def _check_labels(self, labels: tuple[str, ...], token: Token) -> None:
         if len(labels) > limits.INDEX_SIZE:
             raise self.source.error("too-large", f"an index has more than {limits.INDEX_SIZE:,} labels", token)
         if not labels:
-            raise self.source.error("out-of-range", f"the index `{token}` is empty", token, "Put the lower end first.")
+            raise self.source.error("out-of-range", f"the index `{token}` is empty", token, "Add a row for each label.")
         seen = set()
         for label in labels:
             if label in seen:
                 raise self.source.error("duplicate-name", f"the label `{label}` comes twice in `{token}`", token)
-            if not label or label != label.strip() or "," in label:
-                message = f"the label `{label}` is empty, or has a comma or outer spaces"
-                raise self.source.error("wrong-index", message, token, "Commas part the labels in an element's name.")
+            if not label or label != label.strip():
+                message = f"the label `{label}` is empty, or has outer spaces"
+                raise self.source.error("wrong-index", message, token, "Begin and end it with a visible character.")
             seen.add(label)
-
-    def _path(self, table: Node) -> Path:
-        # A backslash parts folders here, as on Windows, and escapes nothing.
-        path = self.folder / table.children[0][1:-1].replace("\\", "/")
-        self.tables.append(str(path))
-        return path
 
     def _bound(self, node: Node) -> Fraction | None:
         end = node.children[0] if is_tree(node, "minus") else node
@@ -155,7 +194,8 @@ class Declarations:
     ) -> list[Expr | Fraction]:
         axes = [variable.index for variable in variables]
         if is_tree(node, "table"):
-            return list(read_array(self._path(node), [(axis.name, axis.labels) for axis in axes], name_of(token)))
+            indices = [(axis.name, axis.labels) for axis in axes]
+            return list(read_array(self.tables.open(node), indices, name_of(token)))
         if is_tree(node, "array"):
             return list(self._listed(node, axes))
         value = scope.number(node)

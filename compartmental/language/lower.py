@@ -10,9 +10,11 @@ from sympy import Basic, Expr
 
 from compartmental import limits
 from compartmental.diagnostics import Diagnostic, SpecError, suggestion
+from compartmental.files.dates import is_date
 from compartmental.language import numbers
+from compartmental.language.dates import dated
 from compartmental.language.names import Names
-from compartmental.language.parse import Node, is_token, is_tree, string_of
+from compartmental.language.parse import Node, is_token, is_tree, names_under, string_of
 from compartmental.language.tokens import name_of
 from compartmental.model.expressions import (
     TIME,
@@ -27,6 +29,7 @@ from compartmental.model.expressions import (
     symbol,
 )
 from compartmental.model.functions import FUNCTIONS, Piecewise
+from compartmental.model.printing import label_text
 from compartmental.model.records import ONCE, Domain
 
 _RELATIONS = {
@@ -54,6 +57,8 @@ class Scope:
     extra: Mapping[str, Expr] = field(default_factory=dict)  # undeclared names that have a meaning here
     output: Callable[[str, tuple[Expr, ...]], Expr] | None = None  # within an output, the value of another
     labelled: bool = False  # within a subscript or a comparison of labels
+    dated: bool = False  # where a date stands for its time
+    structural: Mapping[str, Expr] = field(default_factory=dict)  # other values for the structural parameters
 
     def enter(self, loops: Node) -> tuple["Scope", Domain]:
         """The scope within `for a in age if ...`."""
@@ -96,6 +101,9 @@ class Scope:
             raise self._error(
                 "wrong-kind", f"`{token}` is declared as {declared.kind}, not as {' or '.join(kinds)}", token
             )
+        if name_of(token) in self.names.numbers:
+            message = f"`{token}` shapes the model, so it cannot change during a run"
+            raise self._error("wrong-kind", message, token, "Change it with --set or in a scenario.")
         return self._reference(token, subscripts)
 
     def _error(self, code: str, message: str, node: Node, hint: str = "") -> SpecError:
@@ -131,7 +139,7 @@ class Scope:
 
     def _token(self, token: Token) -> Expr:
         if token.type == "STRING":
-            raise self._error("wrong-kind", "text cannot stand in a formula", token, "Remove the quotation marks.")
+            return self._time_of(token)
         if token.type != "NAME":
             return sympy.Rational(*numbers.literal(token).as_integer_ratio())
         name = name_of(token)
@@ -151,6 +159,17 @@ class Scope:
         if name not in self.names.declared and (name in self.extra or name in ("pi", "π")):
             return self.extra.get(name, sympy.pi)
         return self._reference(token, [])
+
+    def _time_of(self, token: Token) -> Expr:
+        if not is_date(string_of(token)):
+            raise self._error("wrong-kind", "text cannot stand in a formula", token, "Remove the quotation marks.")
+        if not self.dated:
+            hint = 'Use it as the time of an event, or compare it: `t < "2020-03-09"`.'
+            raise self._error("wrong-kind", "a date cannot stand here", token, hint)
+        day = dated(self.names.source, token, self.names.clock)
+        if self.names.origin is None:
+            raise SpecError()  # `time in` has an error of its own
+        return self.names.origin.time_of(day)
 
     def _element(self, token: Token, *subscripts: Node) -> Expr:
         return self._reference(token, list(subscripts))
@@ -172,14 +191,24 @@ class Scope:
         values = tuple(self._subscript(node, axis) for node, axis in zip(subscripts, declared.axes, strict=True))
         if declared.kind == "output" and self.output:
             return self.output(name, values)
+        if name in self.names.numbers:
+            return self.structural.get(name, self.names.numbers[name])
         return Element(symbol(name), *values) if values else symbol(name)
 
     def _subscript(self, node: Node, axis: Index) -> Expr:
         if (label := self._label(node, axis)) is not None:
             return label
-        value = replace(self, labelled=True).number(node)
+        try:
+            value = replace(self, labelled=True).number(node)
+        except SpecError as problem:
+            raise SpecError(*(self._as_forgotten_loop(found, node, axis) for found in problem.diagnostics)) from None
         if not _of_loops(value):
-            raise self._error("wrong-index", "a subscript can only use loop variables, labels and whole numbers", node)
+            raise self._error(
+                "wrong-index",
+                "a subscript can only use loop variables, labels and whole numbers",
+                node,
+                "Write the number itself, or a parameter that ends a range, as in `index k = 1..n`.",
+            )
         for variable in sorted(value.free_symbols, key=str):
             if variable.index != axis:
                 raise self._error(
@@ -191,6 +220,18 @@ class Scope:
             self._check_range(value, axis, node)
         return value
 
+    def _as_forgotten_loop(self, found: Diagnostic, node: Node, axis: Index) -> Diagnostic:
+        """An unknown name in a subscript is most likely a loop variable."""
+        for token in names_under(node) if found.code == "unknown-name" else ():
+            if found.span == self.names.source.span(token):
+                return replace(found, hint=self._loop_hint(name_of(token), axis))
+        return found
+
+    def _loop_hint(self, name: str, axis: Index) -> str:
+        loops = [f"{own} in {v.index.name}" for own, v in self.variables.items() if own[0] != "_"]
+        wanted = f"{name} in {axis.name}"
+        return f"Loop over it with `for {', '.join([*loops, wanted])}`, or add up with `sum(... for {wanted})`."
+
     def _label(self, node: Node, axis: Index) -> Expr | None:
         """The label that a lone word, number or text names, if the index has labels."""
         if not isinstance(node, Token) or (node.type == "NAME" and name_of(node) in self.variables):
@@ -199,7 +240,9 @@ class Scope:
             return None
         text = string_of(node) if node.type == "STRING" else name_of(node)
         if text not in axis.positions:
-            hint = suggestion(text, axis.labels) or f"Use one of its labels, or add `for {text} in {axis.name}`."
+            hint = suggestion(text, axis.labels) or f"Use one of its labels, such as {label_text(axis.labels[0])}."
+            if node.type == "NAME" and (len(text) < 3 or not suggestion(text, axis.labels)):
+                hint += " " + self._loop_hint(text, axis)
             raise self._error("out-of-range", f"`{text}` is not in the index `{axis.name}`", node, hint)
         return axis.subscript(axis.first + axis.positions[text])
 
@@ -215,6 +258,7 @@ class Scope:
         if len(outside := taken[~np.isin(taken, axis.values)]):
             reached = f"reaches {outside[0]:g}, outside" if axis.numeric else "runs off the end of"
             hint = "Limit the loop with a condition, as in `for j in k if j < 12`."
+            hint = f"Use a number from {axis.labels[0]} to {axis.labels[-1]}." if value.is_number else hint
             raise self._error("out-of-range", f"this subscript {reached} the index `{axis.name}`", node, hint)
 
     def _sum(self, *terms: Node) -> Expr:
@@ -268,7 +312,7 @@ class Scope:
             ):
                 raise self._error("wrong-index", f"only labels of `{axes[0].name}` can be compared here", parts[0])
         else:
-            values = self._numbers(operands)
+            values = replace(self, dated=any(is_token(p, "NAME") and p == "t" for p in operands))._numbers(operands)
         return sympy.And(*(_RELATIONS[str(op)](a, b) for a, op, b in zip(values, operators, values[1:], strict=False)))
 
     def _total(self, function: Token, body: Node, loops: Node) -> Expr:

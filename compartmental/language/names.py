@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lark import Token
+from sympy import Expr
 
 from compartmental.diagnostics import SpecError, suggestion
+from compartmental.files.columns import Clock
 from compartmental.language.parse import Node, Source
 from compartmental.language.tokens import name_of
 from compartmental.model.expressions import Index
+from compartmental.model.records import Origin
 
 Kind = Literal["index", "compartment", "parameter", "let", "flow", "input", "output"]
 
@@ -26,6 +29,9 @@ class Names:
         self.declared: dict[str, Declared] = {}
         self.indices: dict[str, Index] = {}
         self.used: set[str] = set()
+        self.numbers: dict[str, Expr] = {}  # the structural parameters, which are read as their values
+        self.clock = Clock()
+        self.origin: Origin | None = None
 
     def declare(self, token: Token, kind: Kind, axes: tuple[Index, ...] = ()) -> str:
         name = name_of(token)

@@ -27,6 +27,7 @@ class Source:
         self.file = file
         self.errors: list[Diagnostic] = []
         self.doubtful: set[str] = set()  # names in broken statements, which are not to be called unknown as well
+        self.statements: list[tuple[Tree[Token], list[Token]]] = []  # those that could be read
         self._lines = self.text.split("\n")
 
     def span(self, node: Node) -> Span:
@@ -67,14 +68,13 @@ class _Enough(Exception):
 
 
 def parse(source: Source) -> list[Tree[Token]]:
-    trees = []
     for tokens in statements(_parser().lex(source.text)):
         known = len(source.errors)
         with source.recovering(tokens[0]):
-            trees.append(_statement(source, tokens))
+            source.statements.append((_statement(source, tokens), tokens))
         if len(source.errors) > known:
             source.doubtful |= {name_of(token) for token in tokens if token.type == "NAME"}
-    return trees
+    return [tree for tree, _ in source.statements]
 
 
 def string_of(token: Token | None) -> str:
@@ -91,6 +91,13 @@ def is_token(node: Node, kind: str) -> bool:
 
 def is_tree(node: Node, kind: str) -> bool:
     return isinstance(node, Tree) and node.data == kind
+
+
+def names_under(node: Node) -> list[Token]:
+    """The names in an expression, without those of functions."""
+    if not isinstance(node, Tree):
+        return [node] if is_token(node, "NAME") else []
+    return [name for child in node.children[node.data in ("call", "total") :] for name in names_under(child)]
 
 
 @functools.cache

@@ -9,9 +9,10 @@ from lark import Token, Tree
 from sympy import Expr
 
 from compartmental.language import numbers
+from compartmental.language.dates import read_date
 from compartmental.language.lower import Scope
 from compartmental.language.names import Names
-from compartmental.language.parse import Node, is_tree, string_of
+from compartmental.language.parse import Node, is_token, is_tree, string_of
 from compartmental.language.tokens import name_of
 from compartmental.model.expressions import Element, LoopVariable, symbol
 from compartmental.model.records import Assignment, Domain, Event, Flow, Term
@@ -117,13 +118,19 @@ def events(names: Names, statement: Node) -> list[Event]:
     if is_tree(statement, "when"):
         return [replace(event, condition=scope.condition(heads[0]))]
     if is_tree(statement, "at"):
-        return [replace(event, time=scope.number(head)) for head in heads]
+        return [_timed(event, scope, head) for head in heads]
     period = scope.number(heads[0])
     if period.is_number and period <= 0:
         raise names.source.error(
             "out-of-range", "the period of an event must be positive", heads[0], "Write `every 365`."
         )
-    return [replace(event, period=period, time=period if heads[1] is None else scope.number(heads[1]))]
+    event = replace(event, period=period, time=period)
+    return [event if heads[1] is None else _timed(event, scope, heads[1])]
+
+
+def _timed(event: Event, scope: Scope, node: Node) -> Event:
+    time = replace(scope, dated=True).number(node)
+    return replace(event, time=time, date=read_date(scope.names.source, node) if is_token(node, "STRING") else None)
 
 
 def _term(scope: Scope, term: Node) -> Term:

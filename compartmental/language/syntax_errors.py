@@ -11,7 +11,7 @@ from compartmental.model.printing import RESERVED
 
 _FORMS = {
     "model": 'model SIR "A title"',
-    "time": "time in days",
+    "time": 'time in days from "2020-02-24"',
     "index": "index age = child, adult",
     "compartment": "compartment S = 990, I = 10, R",
     "parameter": 'parameter p = 0.9 in [0, 1] "text"',
@@ -118,6 +118,8 @@ def _unclosed(tokens: list[Token]) -> Token | None:
 
 
 def _form(tokens: list[Token]) -> str:
+    if any(token.type == "_WHERE" for token in tokens):
+        return 'Rows are chosen with `from "all.csv" where country == "Iceland" and "age group" != "all"`.'
     if tokens[0].type != "NAME" and tokens[0] in _FORMS:
         return f"The statement reads `{_FORMS[tokens[0]]}`."
     return "A flow reads `S -> I : beta*S*I`, and an equation `dS/dt = -beta*S*I`."

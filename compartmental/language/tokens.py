@@ -67,6 +67,8 @@ def _marked(statement: list[Token]) -> list[Token]:
         first.type = f"_{first.upper()}"
     in_loops = False
     for i, token in enumerate(statement):
+        if token == "where" and [before.type for before in statement[max(i - 2, 0) : i]] == ["_FROM", "STRING"]:
+            token.type = "_WHERE"
         # The comma of `for a in age, p in patch` continues the loops; any other ends them.
         if token.type == "_FOR":
             in_loops = True

@@ -21,6 +21,9 @@ def find_warnings(model: Model, flows: Sequence[tuple[Flow, Expr | None]], names
         if name not in names.used and declared.kind not in ("flow", "output"):
             message = f"the {declared.kind} `{name}` is never used"
             found.append(Diagnostic("unused-name", message, names.source.span(declared.token)))
+    for event in model.events:
+        if event.date and event.period is None and event.time is not None and event.time.is_negative:
+            found.append(Diagnostic("before-start", f"{event.date} is before t = 0, so this never happens", event.span))
     return tuple(sorted(found, key=lambda warning: warning.line or 0)[: limits.DIAGNOSTICS])
 
 

@@ -1,39 +1,88 @@
 """A model as a `.cmp` spec that reads back as the same model. Tables are written in place."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
-from sympy import Basic
+from sympy import Basic, Rational
 
 from compartmental.diagnostics import error
-from compartmental.model.expressions import Element, LoopVariable, names_in
+from compartmental.model.elements import quoted
+from compartmental.model.expressions import Element, Index, LoopVariable, names_in
 from compartmental.model.model import Model
-from compartmental.model.printing import arrow_text, formula, label_text, loops_text, name_text, number_text, quoted
-from compartmental.model.records import Assignment, Compartment, Domain, Event, Family, Flow, Input, Let, Parameter
+from compartmental.model.printing import arrow_text, formula, label_text, loops_text, name_text, number_text
+from compartmental.model.recipe import as_declared
+from compartmental.model.records import (
+    Assignment,
+    Compartment,
+    Domain,
+    Event,
+    Family,
+    Flow,
+    Input,
+    Let,
+    Parameter,
+    Scenario,
+)
 
 
 def dumps(model: Model) -> str:
     """The text of a spec. Equations come out as the flows that were recovered from them."""
+    declared = as_declared(model)
+    sections = _sections(model) if declared is None else _typed_sections(model, declared)
+    return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
+
+
+def _sections(model: Model) -> list[Iterable[str]]:
     writer = _Writer(model)
-    sections = [
-        [_line("model", name_text(model.name) if model.name.isidentifier() else "unnamed", _text(model.title))],
-        [f"time in {name_text(model.time_unit)}"] if model.time_unit else [],
-        [
-            f"index {name_text(i.name)} = "
-            f"{f'{i.labels[0]}..{i.labels[-1]}' if i.numeric else ', '.join(map(label_text, i.labels))}"
-            for i in model.indices
-        ],
+    return [
+        [_name(model), *writer.time()],
+        map(_index, model.indices),
         map(writer.compartment, model.compartments),
-        [*map(_parameter, model.parameters), *map(_input, model.inputs)],
+        [*map(_parameter, model.parameters), *map(writer.input, model.inputs)],
         [writer.definition("let", let) for let in model.lets],
         writer.flows(),
         map(writer.event, model.events),
         [writer.definition("output", output) for output in model.outputs],
         writer.analysis(),
-        writer.scenarios(),
+        [writer.scenario(own) for own in model.scenarios if not own.structure and not own.faults],
     ]
-    paragraphs = ["\n".join(section) for section in [[*sections[0], *sections[1]], *sections[2:]]]
-    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _typed_sections(model: Model, declared: Model) -> list[Iterable[str]]:
+    """A structural parameter is a number in the model. To keep it a name, statements are written as they were typed."""
+    writer, typed = _Writer(model), model.recipe.typed if model.recipe else {}
+    families = (*model.compartments, *model.parameters)
+    changed = {family.name for family in families if family != declared.families[family.name]}
+
+    def declaration(family: Family, written: str) -> str:
+        return written if family.name in changed else typed.get(("family", family.name), written)
+
+    def scenario(own: Scenario, text: str) -> str:
+        """A parameter on the right meant the value that it was declared with."""
+        is_stale = any(re.search(rf"=[^,]*\b{re.escape(name)}\b", text) for name in changed)
+        return writer.scenario(own, None if is_stale and not own.faults else text)
+
+    scenarios = [text for (kind, _), text in typed.items() if kind == "scenario"]
+    return [
+        [_name(model), *filter(None, [typed.get(("time", ""))])],
+        [typed.get(("index", index.name)) or _index(index) for index in model.indices],
+        [declaration(own, writer.compartment(own)) for own in model.compartments],
+        [*map(_parameter, model.structural), *(declaration(own, _parameter(own)) for own in model.parameters)],
+        map(writer.input, model.inputs),
+        [text for (kind, _), text in typed.items() if kind == "statement"],
+        map(scenario, model.scenarios, scenarios),
+    ]
+
+
+def _name(model: Model) -> str:
+    return _line("model", name_text(model.name) if model.name.isidentifier() else "unnamed", _text(model.title))
+
+
+def _index(index: Index) -> str:
+    labels = f"{index.labels[0]}..{index.labels[-1]}" if index.numeric else ", ".join(map(label_text, index.labels))
+    return f"index {name_text(index.name)} = {labels}"
 
 
 def _line(*parts: str) -> str:
@@ -83,19 +132,33 @@ def _parameter(parameter: Parameter) -> str:
     )
 
 
-def _input(series: Input) -> str:
-    rows = ",\n    ".join(
-        f"[{number_text(t)}, {number_text(v)}]" for t, v in zip(series.times, series.values, strict=True)
-    )
-    return _line("input", name_text(series.name), f"= [{rows}]", series.interpolation, _text(series.description))
-
-
 class _Writer:
     def __init__(self, model: Model) -> None:
         self.model = model
 
     def text(self, expression: Basic) -> str:
         return formula(expression, self.model.order)
+
+    def time(self) -> Iterator[str]:
+        model = self.model
+        if model.origin is None:
+            yield from [f"time in {name_text(model.time_unit)}"] if model.time_unit else []
+            return
+        lead = model.origin.lead
+        text = self.text(lead) if lead.is_Symbol or (lead.is_Rational and lead > 0) else f"({self.text(lead)})"
+        yield f'time in {name_text(model.time_unit)} from "{model.origin.date}"' + f" - {text}" * (lead != 0)
+
+    def moment(self, time: Basic, day: date | None) -> str:
+        """As the date that it was given as, if it still is that."""
+        origin = self.model.origin
+        return f'"{day}"' if day and origin and origin.time_of(day) == time else self.text(time)
+
+    def input(self, series: Input) -> str:
+        times = [number_text(time) for time in series.times]
+        if series.dates:
+            times = [self.moment(Rational(time), day) for time, day in zip(series.times, series.dates, strict=True)]
+        rows = ",\n    ".join(f"[{t}, {number_text(v)}]" for t, v in zip(times, series.values, strict=True))
+        return _line("input", name_text(series.name), f"= [{rows}]", series.interpolation, _text(series.description))
 
     def compartment(self, compartment: Compartment) -> str:
         rule = compartment.rule
@@ -141,11 +204,8 @@ class _Writer:
         if event.condition is not None:
             head = f"when {self.text(event.condition)}"
         else:
-            head = (
-                f"at {self.text(event.time)}"
-                if event.period is None
-                else f"every {self.text(event.period)} from {self.text(event.time)}"
-            )
+            time = self.moment(event.time, event.date)
+            head = f"at {time}" if event.period is None else f"every {self.text(event.period)} from {time}"
         return f"{head}: {self._assignments(event.assignments)}"
 
     def analysis(self) -> Iterator[str]:
@@ -156,10 +216,14 @@ class _Writer:
             place = "" if claim.compartment is None else f".{name_text(claim.compartment)}"
             yield f"claim {claim.subject}{place} == {self.text(claim.expression)}"
 
-    def scenarios(self) -> Iterator[str]:
-        for scenario in self.model.scenarios:
-            values = ", ".join(f"{name_text(name)} = {self.text(value)}" for name, value in scenario.values)
-            yield f"{_line('scenario', label_text(scenario.name), _text(scenario.description))}: {values}"
+    def scenario(self, scenario: Scenario, typed: str | None = None) -> str:
+        """`typed` is the text for all but its structural values."""
+        parts = [f"{name_text(name)} = {number_text(value)}" for name, value in scenario.structure]
+        parts += (
+            [f"{name_text(name)} = {self.text(value)}" for name, value in scenario.values] if typed is None else [typed]
+        )
+        values = ", ".join(filter(None, parts))
+        return f"{_line('scenario', label_text(scenario.name), _text(scenario.description))}: {values}"
 
     def _assignments(self, assignments: Sequence[Assignment]) -> str:
         return ", ".join(

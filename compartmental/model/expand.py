@@ -7,7 +7,8 @@ from dataclasses import replace
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.model.expressions import Element, Label, LoopVariable, Total, element_name, nodes, symbol
+from compartmental.model.elements import element_name
+from compartmental.model.expressions import Element, Label, LoopVariable, Total, nodes, symbol
 from compartmental.model.functions import Piecewise
 from compartmental.model.records import ONCE, Domain, Family, Flow, Let, Term
 

@@ -158,10 +158,6 @@ def uses_time(expression: sympy.Basic) -> bool:
     return TIME in nodes(expression)
 
 
-def element_name(name: str, labels: tuple[str, ...]) -> str:
-    return f"{name}[{','.join(labels)}]" if labels else name
-
-
 def apart(name: str, taken: Container[str]) -> str:
     """A name of ours, with underscores added until it differs from the user's."""
     return apart(f"{name}_", taken) if name in taken else name

@@ -1,6 +1,7 @@
 """The immutable model, and what follows directly from its records."""
 
 import graphlib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,10 +10,11 @@ from typing import Any
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.diagnostics import TRAPS, Diagnostic, error, suggestion
+from compartmental.diagnostics import TRAPS, Diagnostic, SpecError, error, suggestion
 from compartmental.model.expand import Expansion
 from compartmental.model.expressions import Index, names_in, uses_time
 from compartmental.model.functions import Piecewise
+from compartmental.model.recipe import Recipe, Step, rebuilt, snapshot
 from compartmental.model.records import (
     Assignment,
     Claim,
@@ -22,10 +24,11 @@ from compartmental.model.records import (
     Flow,
     Input,
     Let,
+    Origin,
     Parameter,
     Scenario,
 )
-from compartmental.model.values import assign
+from compartmental.model.values import assign, exact
 from compartmental.notebook import Displayed
 
 
@@ -50,6 +53,9 @@ class Model(Displayed):
     time_unit: str = ""
     files: tuple[str, ...] = field(default=(), compare=False)  # the spec, then its tables
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
+    origin: Origin | None = None
+    structural: tuple[Parameter, ...] = ()  # these are not among `parameters`; see recipe.py
+    recipe: Recipe | None = field(default=None, compare=False)  # if there are structural parameters
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.state_names)} compartments, {len(self.parameter_names)} parameters>"
@@ -59,17 +65,44 @@ class Model(Displayed):
 
     def with_values(self, values: Mapping[str, Any]) -> "Model":
         """A copy with other parameter or initial values. A family takes one number, an array, or a mapping by label."""
-        compartments, parameters = assign(self.compartments, self.parameters, values)
-        warnings = tuple(warning for warning in self.warnings if warning.code not in TRAPS)
-        return replace(self, compartments=compartments, parameters=parameters, warnings=warnings)
+        if not self.structural:
+            return self.after(dict(values))
+        names = {key: self._structural_name(key) for key in values}
+        structure = {name: exact(values[key], f"`{name}`") for key, name in names.items() if name}
+        others = snapshot({key: values[key] for key, name in names.items() if not name})
+        return rebuilt(self, structure, others).after(others)
 
     def with_scenario(self, name: str) -> "Model":
         """A copy with the values of a named scenario."""
+        return rebuilt(self, dict(self._scenario(name).structure), {}).after(name)
+
+    def after(self, step: Step) -> "Model":
+        """A copy with these values, or those of the scenario of this name, and with the same structure."""
+        if isinstance(step, str) and (faults := self._scenario(step).faults):
+            raise SpecError(*faults)
+        values = dict(self._scenario(step).values) if isinstance(step, str) else step
+        compartments, parameters = assign(self.compartments, self.parameters, values)
+        warnings = tuple(warning for warning in self.warnings if warning.code not in TRAPS)
+        recipe = self.recipe and self.recipe.then(step)
+        return replace(self, compartments=compartments, parameters=parameters, warnings=warnings, recipe=recipe)
+
+    def require_variable(self, key: str) -> None:
+        """Raise `SpecError` if this names a structural parameter, which only `with_values` can change."""
+        if name := self._structural_name(key):
+            message = f"`{name}` gives the size of an index or moves the dates of an input, so it cannot be varied here"
+            hint = f"Run once for each value with --set {name}=VALUE, or use `simulate --compare {name}=A,B`."
+            raise error("wrong-kind", message, hint=hint)
+
+    def _structural_name(self, key: str) -> str:
+        name = unicodedata.normalize("NFKC", str(key).strip())
+        return name if any(parameter.name == name for parameter in self.structural) else ""
+
+    def _scenario(self, name: str) -> Scenario:
         known = {scenario.name: scenario for scenario in self.scenarios}
         if name not in known:
             listed = f"The scenarios are: {', '.join(known)}." if known else "The spec declares no scenario."
             raise error("unknown-name", f"there is no scenario `{name}`", hint=suggestion(name, known) or listed)
-        return self.with_values(dict(known[name].values))
+        return known[name]
 
     @cached_property
     def equations(self) -> dict[str, Expr]:

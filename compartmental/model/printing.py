@@ -10,6 +10,7 @@ import sympy
 from sympy import Basic, Expr
 from sympy.core.function import AppliedUndef
 
+from compartmental.model.elements import quoted, split_element
 from compartmental.model.expressions import TIME, Cumulative, Element, Label, LoopVariable, Total, apart, nodes
 from compartmental.model.functions import BY_NODE
 from compartmental.model.records import Domain, Flow, Term
@@ -31,11 +32,12 @@ def formula(expression: Basic, order: Order | None = None) -> str:
 
 def name_text(name: str, declared: Container[str] = ()) -> str:
     """A declared name, or an element's, as a spec must spell it."""
-    family, bracket, labels = name.removesuffix("*").partition("[")
     if name.endswith("*"):
-        return apart(f"{family}_star", declared) + bracket + labels  # S* would read as a product
+        family, bracket, rest = name[:-1].partition("[")
+        return apart(f"{family}_star", declared) + bracket + rest  # S* would read as a product
+    family, labels = split_element(name)
     family = f"`{family}`" if family in RESERVED else family
-    return f"{family}[{','.join(map(label_text, labels[:-1].split(',')))}]" if bracket else family
+    return f"{family}[{','.join(map(label_text, labels))}]" if labels else family
 
 
 def spelled(name: str) -> str:
@@ -46,10 +48,6 @@ def spelled(name: str) -> str:
 def label_text(label: str) -> str:
     plain = (label.isidentifier() and label not in RESERVED) or re.fullmatch("0|[1-9][0-9]*", label)
     return label if plain else quoted(label)
-
-
-def quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n") + '"'
 
 
 def number_text(value: Fraction | sympy.Rational) -> str:

@@ -3,6 +3,7 @@
 Elements are always in row-major order. A `place` is a compartment's or parameter's symbol, or an `Element` of one.
 """
 
+import datetime
 import itertools
 import math
 from dataclasses import dataclass, field
@@ -13,8 +14,9 @@ from typing import Literal, NamedTuple
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.diagnostics import Span
-from compartmental.model.expressions import Index, LoopVariable, element_name
+from compartmental.diagnostics import Diagnostic, Span
+from compartmental.model.elements import element_name
+from compartmental.model.expressions import Index, LoopVariable
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,19 @@ class Input(Family):
     times: tuple[Fraction, ...]
     values: tuple[Fraction, ...]
     interpolation: Literal["linear", "step"]
+    dates: tuple[datetime.date, ...] = field(default=(), compare=False)  # if the times were given so
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`time in weeks from "2014-05-27" - tau0`: the date is at the time `lead`."""
+
+    date: datetime.date
+    days: sympy.Rational  # in one unit of time
+    lead: Expr = sympy.S.Zero  # in numbers and scalar parameters
+
+    def time_of(self, day: datetime.date) -> Expr:
+        return (day - self.date).days / self.days + self.lead
 
 
 class Term(NamedTuple):
@@ -147,6 +162,7 @@ class Event(Located):
     time: Expr | None = None
     period: Expr | None = None
     condition: Basic | None = None
+    date: datetime.date | None = field(default=None, compare=False)  # if the time was given so
 
 
 @dataclass(frozen=True)
@@ -154,6 +170,8 @@ class Scenario(Located):
     name: str
     values: tuple[tuple[str, Expr], ...]  # by element or family; a parameter's value is a number
     description: str = ""
+    structure: tuple[tuple[str, Fraction], ...] = ()  # values of structural parameters, which are set first
+    faults: tuple[Diagnostic, ...] = field(default=(), compare=False)  # why it does not fit the present structure
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Add, Expr, Mul
 
+from compartmental.model.elements import split_element
 from compartmental.model.expressions import Element, LoopVariable, bind, names_in, nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.printing import Order, is_negated
@@ -87,8 +88,8 @@ def as_elements(model: Model, expression: Expr) -> Expr:
     """A written-out expression with each symbol such as `S[child]` as an `Element` again."""
     elements = {}
     for name in (name for name in names_in(expression) if "[" in name):
-        family, _, labels = name[:-1].partition("[")
-        pairs = zip(model.families[family].axes, labels.split(","), strict=True)
+        family, labels = split_element(name)
+        pairs = zip(model.families[family].axes, labels, strict=True)
         subscripts = (axis.subscript(axis.first + axis.positions[label]) for axis, label in pairs)
         elements[symbol(name)] = Element(symbol(family), *subscripts)
     return expression.xreplace(elements)

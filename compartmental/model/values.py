@@ -12,6 +12,7 @@ from typing import Any
 import sympy
 
 from compartmental.diagnostics import Span, error, suggestion
+from compartmental.model.elements import split_element, squeezed
 from compartmental.model.expressions import Index
 from compartmental.model.records import Compartment, Family, Parameter
 
@@ -49,7 +50,7 @@ def locate(families: Mapping[str, Family], key: str) -> tuple[Family, int | None
     family = families[name]
     if not bracket:
         return family, None
-    labels = [label.strip().strip('"') for label in rest.strip().removesuffix("]").split(",")]
+    labels = _typed_labels(rest.strip().removesuffix("]"), family.axes)
     if len(labels) != len(family.axes):
         raise error("wrong-index", f"`{key}` does not fit `{name}`, which has elements such as `{family.elements[0]}`")
     position = 0
@@ -71,6 +72,21 @@ def assign(
         tuple(_with_initial(c, changes[c.name]) if c.name in changes else c for c in compartments),
         tuple(_with_values(p, changes[p.name]) if p.name in changes else p for p in parameters),
     )
+
+
+def _typed_labels(text: str, axes: Sequence[Index]) -> list[str]:
+    """A comma may part two labels or be within one, and the indices tell which."""
+    pieces = text.split(",")
+    if len(pieces) > len(axes) > 0:
+        known = {squeezed(label): label for label in axes[0].labels if label.count(",") < len(pieces)}
+        for end in range(1, len(pieces) + 1):
+            head = ",".join(pieces[:end]).strip()
+            label = head if head in axes[0].positions else known.get(squeezed(head))
+            rest = _typed_labels(",".join(pieces[end:]), axes[1:]) if label and pieces[end:] else []
+            if label and len(rest) == len(axes) - 1:
+                return [label, *rest]
+        pieces = list(split_element(f"[{text}]")[1])
+    return [piece.strip().strip('"') for piece in pieces]
 
 
 def _position(axis: Index, label: str) -> int:
