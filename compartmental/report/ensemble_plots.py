@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
 from compartmental.diagnostics import error
+from compartmental.model.elements import known_name
 from compartmental.model.evaluate import Array
 from compartmental.report import figures, plots
 from compartmental.report.figures import COLOURS, chosen, members, name_label
@@ -24,7 +25,7 @@ def sweep(runs: Sweep, show: Sequence[str] | None = None) -> Figure:
     """Bands for a compartment or an output. For a summary, a heat map over two values, else one panel for each."""
     names = [show] if isinstance(show, str) else list(show or ())
     if (
-        names and names[0].replace(", ", ",") in runs.summary_names and names[0] not in runs.columns
+        names and known_name(names[0], runs.summary_names) in runs.summary_names and names[0] not in runs.columns
     ) or not runs.has_bands:
         return _summary(runs, names[0] if names else "R0")
     shown = [own for name in chosen(runs.columns, names, runs.columns) for own in members(runs.columns, name)][
@@ -33,7 +34,8 @@ def sweep(runs: Sweep, show: Sequence[str] | None = None) -> Figure:
     figure, panels = figures.panels(len(shown))
     for axes, name in zip(panels, shown, strict=True):
         handles = _bands(axes, runs.t, runs.bands(name), runs.quantiles)
-        axes.set(xlabel=figures.time_label(runs.model), ylabel=name_label(runs.model, name))
+        axes.set_ylabel(name_label(runs.model, name))
+        figures.time_axis(axes, runs.model, dated=runs.shares_dates)
     figures.legend(figure, list(handles.values()), list(handles))
     return figure
 
@@ -62,9 +64,11 @@ def ensemble(runs: Ensemble, show: Sequence[str] | None = None) -> Figure:
         handles = _bands(axes, runs.t, np.quantile(values, QUANTILES, axis=0), QUANTILES)
         handles["single runs"] = axes.plot(runs.t, values[:5].T, color="#555555", linewidth=0.4)[0]
         (handles["mean"],) = axes.plot(runs.t, values.mean(axis=0), color=COLOURS[1], linestyle="--")
-        axes.set(xlabel=figures.time_label(runs.model), ylabel=name_label(runs.model, name))
+        axes.set_ylabel(name_label(runs.model, name))
     panels[-1].plot(runs.t, runs.extinct, color="black")
-    panels[-1].set(xlabel=figures.time_label(runs.model), ylabel="share of runs extinct", ylim=(-0.03, 1.03))
+    panels[-1].set(ylabel="share of runs extinct", ylim=(-0.03, 1.03))
+    for axes in panels:
+        figures.time_axis(axes, runs.model)
     figures.legend(figure, list(handles.values()), list(handles))
     return figure
 

@@ -6,15 +6,19 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import dates
 from matplotlib.figure import Figure
 
 from compartmental.diagnostics import error, printable, suggestion
 from compartmental.files.formats import PICTURES, check_suffix
 from compartmental.files.output import replacing
+from compartmental.model.calendar import first_day
+from compartmental.model.elements import known_name
 from compartmental.model.model import Model
 from compartmental.report.notation import Notation
 
@@ -45,7 +49,7 @@ class Plot(Figure):
 @contextmanager
 def style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|AutoDateLocator was unable")
         yield
 
 
@@ -75,14 +79,28 @@ def name_label(model: Model, name: str) -> str:
     return label(Notation(model.order).unicode(name), 40)
 
 
-def time_label(model: Model) -> str:
-    return label(f"time ({model.time_unit})") if model.time_unit else "time"
+def time_axis(axes: Any, model: Model, *, dated: bool = True) -> None:
+    """Times below, and above them the dates, if the model has any and all that is drawn is `dated` alike."""
+    axes.set_xlabel(label(f"time ({model.time_unit})") if model.time_unit else "time")
+    start = first_day(model)
+    if not dated or start is None or model.origin is None:
+        return
+    length = float(model.origin.days)
+    if not all(400 < start + end * length < date.max.toordinal() - 400_000 for end in axes.get_xlim()):
+        return  # beyond the calendar
+    zero = dates.date2num(model.origin.date) + start - model.origin.date.toordinal()
+    above = axes.secondary_xaxis("top", functions=(lambda t: zero + t * length, lambda day: (day - zero) / length))
+    is_narrow = axes.get_subplotspec().get_geometry()[1] > 1
+    locator = dates.AutoDateLocator(minticks=2 if is_narrow else 3, maxticks=5 if is_narrow else 9)
+    above.xaxis.set_major_locator(locator)
+    above.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    above.tick_params(labelsize="small")
 
 
 def chosen(known: Sequence[str], show: Sequence[str] | None, default: Sequence[str]) -> list[str]:
     """Columns, or families of them."""
     families = {name.partition("[")[0] for name in known}
-    names = [name.replace(", ", ",") for name in ([show] if isinstance(show, str) else show or default)]
+    names = [known_name(name, known) for name in ([show] if isinstance(show, str) else show or default)]
     for name in names:
         if name not in known and name not in families:
             raise error(

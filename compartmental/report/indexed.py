@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from sympy import Expr
 
+from compartmental.model.elements import element_name, split_element
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.prose import Math, math
@@ -45,7 +46,7 @@ def general_entry(model: Model, names: Sequence[str], rows: Sequence[Sequence[Ex
 
 def _relabelled(expression: Expr, labels: Mapping[str, str]) -> Expr:
     def renamed(name: str) -> Expr:
-        family, _, own = name[:-1].partition("[")
-        return symbol(f"{family}[{','.join(labels.get(label, label) for label in own.split(','))}]")
+        family, own = split_element(name)
+        return symbol(element_name(family, [labels.get(label, label) for label in own]))
 
     return expression.xreplace({s: renamed(s.name) for s in expression.free_symbols if "[" in s.name})

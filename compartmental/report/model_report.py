@@ -36,11 +36,11 @@ def model_blocks(model: Model) -> list[Block]:
     blocks: list[Block] = (
         [Figure(caption, lambda: diagram(model).svg(), lambda: diagram(model).mermaid())] if small else []
     )
-    blocks += [Paragraph(f"Time is in {model.time_unit}.")] if model.time_unit else []
+    blocks += [_time(model)] if model.time_unit else []
     blocks += [
         Paragraph([Code(index.name), " runs over ", *listed(index.labels, most=6), "."]) for index in model.indices[:10]
     ]
-    rows = [[_label(p), _value(p), _range(p), p.description] for p in model.parameters]
+    rows = [[_label(p), _value(p), _range(p), p.description] for p in (*model.structural, *model.parameters)]
     blocks += common.table(["parameter", "value", "range", "meaning"], rows)
     rows = [
         [_label(c), math(_short(c.initial[0])) if len(set(c.initial)) == 1 else "by element", c.description]
@@ -52,6 +52,12 @@ def model_blocks(model: Model) -> list[Block]:
         Section("Equations", _equations(model)),
         *([Section("Events", [Items([_event(e) for e in model.events[:20]])])] if model.events else []),
     ]
+
+
+def _time(model: Model) -> Paragraph:
+    if (origin := model.origin) is None:
+        return Paragraph(f"Time is in {model.time_unit}.")
+    return Paragraph([f"Time is in {model.time_unit}, and {origin.date} is at ", math(TIME, "=", origin.lead), "."])
 
 
 def arrow(flow: Flow) -> Math:
@@ -131,7 +137,7 @@ def _event(event: Event) -> list[Inline]:
     if event.condition is not None:
         when: list[Inline] = ["When ", math(event.condition)]
     else:
-        when = ["At ", math(TIME, "=", event.time)]
+        when = ["At ", math(TIME, "=", event.time), *([f" ({event.date})"] if event.date else [])]
         when += [] if event.period is None else [" and then every ", math(event.period)]
     return [
         *when,

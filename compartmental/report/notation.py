@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from compartmental.model.elements import split_element
 from compartmental.model.printing import GREEK
 
 LETTERS = {name: letter for letter, name in GREEK.items()}
@@ -28,9 +29,9 @@ class Notation:
         self._literal = {name for name, own in written.items() if uses[own] > 1}
 
     def __call__(self, name: str) -> Written:
-        family, _, labels = name.removesuffix("*").partition("[")
+        family, labels = split_element(name.removesuffix("*"))
         base, subscripts = (family, ()) if family in self._literal else _split(family)
-        return Written(base, (*subscripts, *(labels[:-1].split(",") if labels else ())), name.endswith("*"))
+        return Written(base, (*subscripts, *labels), name.endswith("*"))
 
     def unicode(self, name: str) -> str:
         """For plain labels, where only digits can be lowered."""

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from compartmental.analysis.branches import Bifurcation
 from compartmental.analysis.result import Analysis, analyze
 from compartmental.diagnostics import error
+from compartmental.model.calendar import first_day
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 from compartmental.report import figures
@@ -30,10 +31,10 @@ def trajectory(run: Trajectory, show: Sequence[str] | None = None) -> Figure:
     ]
     figures.legend(figure, lines, [_title(run, name) for name in names])
     axes.set(
-        xlabel=figures.time_label(run.model),
         ylabel=_title(run, names[0]) if len(names) == 1 else "size",
         xlim=run.t[[0, -1]],
     )
+    figures.time_axis(axes, run.model)
     axes.set_title(figures.label(run.model.title))
     return figure
 
@@ -41,14 +42,15 @@ def trajectory(run: Trajectory, show: Sequence[str] | None = None) -> Figure:
 def overlay(runs: Mapping[str, Trajectory], show: Sequence[str] | None = None) -> Figure:
     """One panel for each name, and one line for each run."""
     first = next(iter(runs.values()))
-    names = chosen(list(first), show, [c.name for c in first.model.compartments][:9])
+    names = chosen(_shared(runs), show, [c.name for c in first.model.compartments][:9])
     figure, panels = figures.panels(len(names))
     for axes, name in zip(panels, names, strict=True):
         lines = [
             axes.plot(run.t, _summed(run, name), **look)[0]
             for run, look in zip(runs.values(), figures.line_styles(), strict=False)
         ]
-        axes.set(xlabel=figures.time_label(first.model), ylabel=_title(first, name), xlim=first.t[[0, -1]])
+        axes.set(ylabel=_title(first, name), xlim=first.t[[0, -1]])
+        figures.time_axis(axes, first.model, dated=len({first_day(run.model) for run in runs.values()}) == 1)
     figures.legend(figure, lines, [str(label) for label in runs])
     return figure
 
@@ -56,7 +58,7 @@ def overlay(runs: Mapping[str, Trajectory], show: Sequence[str] | None = None) -
 def phase_portrait(runs: Mapping[str, Trajectory], show: Sequence[str] | None = None) -> Figure:
     """With the equilibria of each run's model: filled if stable, open if not."""
     first = next(iter(runs.values()))
-    names = chosen(list(first), show, [c.name for c in first.model.compartments][:2])
+    names = chosen(_shared(runs), show, [c.name for c in first.model.compartments][:2])
     if len(names) != 2:
         raise error("bad-option", "a phase portrait needs exactly two names", hint="Choose them with --show S,I.")
     figure, (axes,) = figures.panels(height=4.2)
@@ -151,6 +153,12 @@ def bars(
     axes.axvline(0, color="black", linewidth=0.8)
     axes.set_xlabel(figures.label(title))
     return figure
+
+
+def _shared(runs: Mapping[str, Trajectory]) -> list[str]:
+    """The columns that every run has: an index may differ in size."""
+    first, *others = runs.values()
+    return [name for name in first if all(name in run.columns for run in others)]
 
 
 def _summed(run: Trajectory, name: str) -> Array:

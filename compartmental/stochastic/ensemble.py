@@ -1,5 +1,6 @@
 """The result of many stochastic runs."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -7,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from compartmental.model.calendar import dates
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import apart
 from compartmental.model.model import Model
 from compartmental.optional import optional
-from compartmental.simulation.trajectory import column
+from compartmental.simulation.trajectory import Table, column, with_dates
 from compartmental.stochastic.process import Process
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
@@ -50,22 +52,27 @@ class Ensemble:
             occupied |= self.columns[self.model.state_names[i]] > 0
         return np.asarray(1 - occupied.mean(axis=0))
 
-    def summary_table(self) -> tuple[list[str], Iterator[list[float]]]:
+    def summary_table(self) -> Table:
         header, parts = ["t"], [self.t]
         for name in self.columns:
             header += [f"mean({name})", f"sd({name})", *(f"q{100 * q:g}({name})" for q in QUANTILES)]
             parts += [self.mean(name), self.sd(name), *self.bands(name)]
-        return [*header, "extinct"], (row.tolist() for row in np.column_stack([*parts, self.extinct]))
+        rows = (row.tolist() for row in np.column_stack([*parts, self.extinct]))
+        return self._dated([*header, "extinct"], rows, 0)
 
-    def each_run(self) -> tuple[list[str], Iterator[list[float]]]:
+    def each_run(self) -> Table:
         rows = (
             [run + 1, *row]
             for run in range(len(self))
             for row in np.column_stack([self.t, *(own[run] for own in self.columns.values())]).tolist()
         )
-        return [apart("run", self.columns), apart("t", self.columns), *self.columns], rows
+        return self._dated([apart("run", self.columns), apart("t", self.columns), *self.columns], rows, 1)
 
     def to_pandas(self) -> Any:
         """The summary, by time."""
         header, rows = self.summary_table()
         return optional("pandas").DataFrame(rows, columns=header).set_index("t")
+
+    def _dated(self, header: list[str], rows: Iterator[list[Any]], after: int) -> Table:
+        days = dates(self.model, self.t)
+        return with_dates(header, rows, itertools.cycle(days), after) if days else (header, rows)

@@ -1,5 +1,6 @@
 """The result of a sweep."""
 
+import itertools
 import os
 import re
 import zipfile
@@ -15,15 +16,16 @@ from compartmental.diagnostics import error, suggestion
 from compartmental.files.csv_out import write_csv
 from compartmental.files.formats import check_suffix
 from compartmental.files.output import replacing
+from compartmental.model.calendar import dates
+from compartmental.model.elements import known_name
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import apart
+from compartmental.model.expressions import apart, names_in
 from compartmental.model.model import Model
 from compartmental.optional import optional
-from compartmental.simulation.trajectory import column
+from compartmental.simulation.trajectory import Table, column, with_dates
 from compartmental.sweeps.reproduction import r0_values
 
 MEASURES = ("peak", "peak_time", "final")
-Table = tuple[list[str], Iterator[list[Any]]]
 
 
 def summarise(trajectories: Array, times: Array) -> Array:
@@ -55,11 +57,8 @@ class Sweep:
         return len(next(iter(self.values.values())))
 
     def __getitem__(self, name: str) -> Array:
-        if (
-            name in self.columns
-            or any(own.startswith(f"{name}[") for own in self.columns)
-            or name.replace(", ", ",") in self.columns
-        ):
+        name = known_name(name, [*self.columns, *self.summary_names]) if name not in self.columns else name
+        if name in self.columns or any(own.startswith(f"{name}[") for own in self.columns):
             if self._trajectories is None:
                 raise KeyError(
                     f"trajectories were not kept; ask for `final({name})` "
@@ -68,11 +67,7 @@ class Sweep:
             return column(self.model, dict(zip(self.columns, self._trajectories, strict=True)), name)
         if name == "R0":
             return self.r0
-        if (
-            (measure := re.fullmatch(r"(\w+)\((.*)\)", name.replace(", ", ",")))
-            and measure[1] in MEASURES
-            and measure[2] in self.columns
-        ):
+        if (measure := re.fullmatch(r"(\w+)\((.*)\)", name)) and measure[1] in MEASURES and measure[2] in self.columns:
             return np.asarray(self._measures[self.columns.index(measure[2]), MEASURES.index(measure[1])])
         raise KeyError(
             f"`{name}` is not in this sweep. {suggestion(name, [*self.columns, *self.summary_names])}".strip()
@@ -93,14 +88,14 @@ class Sweep:
 
     def summary(self, name: str) -> Array:
         """One number for each run. Raises `SpecError` if there is no such summary."""
-        if name.replace(", ", ",") not in self.summary_names:
+        if known_name(name, self.summary_names) not in self.summary_names:
             hint = suggestion(name, self.summary_names) or "Use R0, or with --until: peak(I), peak_time(I) or final(I)."
             raise error("unknown-name", f"there is no summary `{name}`", hint=hint)
         return self.r0 if name == "R0" else self[name]
 
     def bands(self, name: str) -> Array:
         """As (quantiles, points)."""
-        if name not in self.columns:
+        if (name := known_name(name, self.columns)) not in self.columns:
             raise KeyError(f"`{name}` is not in this sweep. {suggestion(name, self.columns)}".strip())
         if self._bands is not None:
             return np.asarray(self._bands[self.columns.index(name)])
@@ -115,11 +110,18 @@ class Sweep:
     def has_bands(self) -> bool:
         return self._bands is not None or self._trajectories is not None
 
+    @property
+    def shares_dates(self) -> bool:
+        """Whether a time has a date, and the same one in every run."""
+        origin = self.model.origin
+        return origin is not None and names_in(origin.lead).isdisjoint(self._parameters[1])
+
     def table(self) -> Table:
         """What was kept, as a header and rows."""
         if self._bands is not None:
             header = ["t", *(f"q{100 * q:g}({name})" for name in self.columns for q in self.quantiles)]
-            return header, (row.tolist() for row in np.column_stack([self.t, *self._bands.reshape(-1, len(self.t))]))
+            rows = (row.tolist() for row in np.column_stack([self.t, *self._bands.reshape(-1, len(self.t))]))
+            return with_dates(header, rows, dates(self.model, self.t)) if self.shares_dates else (header, rows)
         if (kept := self._trajectories) is not None:
             header = [
                 apart("run", [*self.values, *self.columns]),
@@ -128,8 +130,11 @@ class Sweep:
                 *self.columns,
             ]
             leads = ([run + 1, *(float(own[run]) for own in self.values.values())] for run in range(len(self)))
-            return header, (
+            rows = (
                 [*lead, *row] for run, lead in enumerate(leads) for row in np.vstack([self.t, kept[:, run]]).T.tolist()
+            )
+            return (
+                with_dates(header, rows, self._dates(), len(self.values) + 1) if self.model.origin else (header, rows)
             )
         return self._summary_table()
 
@@ -156,6 +161,13 @@ class Sweep:
         if self._summaries is not None or self._trajectories is None:
             return np.zeros((0, len(MEASURES), len(self))) if self._summaries is None else self._summaries
         return summarise(self._trajectories, self.t)
+
+    def _dates(self) -> Iterator[str]:
+        """Of each time in each run."""
+        if self.shares_dates:
+            return itertools.cycle(dates(self.model, self.t))
+        runs = ({name: own[run] for name, own in self._parameters[1].items()} for run in range(len(self)))
+        return (day for values in runs for day in dates(self.model, self.t, values))
 
     def _reasons(self) -> list[str]:
         return [self.failures.get(run, "") for run in range(len(self))]

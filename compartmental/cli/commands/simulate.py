@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -109,9 +110,9 @@ def _variants(model: "Model", compare: list[str], scenario: str | None) -> dict[
 
 
 def _write(results: dict[str, Any], effective_r: bool, output: Path | None) -> None:
-    import numpy as np
-
+    """A column that only some of the runs have, as where an index differs in size, is empty in the others."""
     from compartmental.model.expressions import apart
+    from compartmental.simulation.trajectory import with_dates
 
     tables = {
         label: {"t": run.t} | {name if name != "t" else "`t`": run[name] for name in run}
@@ -123,9 +124,20 @@ def _write(results: dict[str, Any], effective_r: bool, output: Path | None) -> N
         for label, run in results.items():
             tables[label][apart("R_effective", tables[label])] = effective_reproduction_number(run)
     lead = [] if "" in tables else ["scenario"]
-    rows = (
-        [*[label] * len(lead), *row.tolist()]
-        for label, table in tables.items()
-        for row in np.array(list(table.values())).T
+    widest_first = sorted(tables.values(), key=len, reverse=True)
+    names = list(dict.fromkeys(name for table in widest_first for name in table))
+    header = [*lead, *names]
+    rows: Iterator[list[Any]] = (
+        [*[label] * len(lead), *row] for label, table in tables.items() for row in _rows(table, names)
     )
-    write_csv(output, [*lead, *next(iter(tables.values()))], rows)
+    if days := [day for run in results.values() for day in run.dates]:
+        header, rows = with_dates(header, rows, days, len(lead))
+    write_csv(output, header, rows)
+
+
+def _rows(table: dict[str, Any], names: list[str]) -> Iterator[list[Any]]:
+    import numpy as np
+
+    for row in np.array([table[name] for name in names if name in table]).T:
+        values = iter(row.tolist())
+        yield row.tolist() if len(table) == len(names) else [next(values) if name in table else "" for name in names]
