@@ -83,6 +83,7 @@ def test_rows_that_are_not_chosen_still_show_which_part_is_the_day(load):
         ("", "#,day,v\n1,0,7\n2,14,5\n3,30,6"),
         ("", "# v day\n7 0\n5 14\n6 30"),
         ("", "place,day,mm\nA,0,7\nA,14,5\nA,30,6\nTotal,,18"),
+        ("", "day,date,v\n0,2020-03-01,7\n14,2020-03-15,5\n30,2020-03-31,6"),
         ("", "tag,date,v\n0,2020-03-01,7\n14,2020-03-15,5\n30,2020-03-31,6"),
         ("", "when,v,updated\n0,7,2021-01-01\n14,5,2021-01-01\n30,6,2021-01-01"),
         ("time in weeks\n", "day,week,v\n0,0,7\n98,14,5\n210,30,6"),
@@ -113,6 +114,7 @@ def test_the_column_of_times(load, head, text):
         (MARCH.replace("days", "years"), "year,v\n2020,1\n2021,2", "cell A2: .* calendar year"),
         ("", "X,date,v\n1,2020-03-01,1\n2,2020-03-02,2", 'cell B2: .*\n.*time in days from "2020-03-01"'),
         ("", ",date,v\n0,2020-03-01,1\n1,2020-03-08,2", "cell B2: .* is a date"),
+        ("", "day,date,v\n30,2020-03-30,1\n2,2020-04-02,2", "cell B2: .* is a date"),
         ("", "mm,when\n1.0,0\n0.45,14\n0.6,30", "cell A2: .* either may hold the times"),
         ("", "1.0,0\n0.6,14\n0.4,30", "cell A1: .* either may hold the times"),
         ("", "t,v\n0,1\n#REF!,2", "cell A3"),
@@ -194,6 +196,7 @@ def test_a_model_without_an_origin_shows_none(cli):
     [
         ('at "2020-03-09": X = 1', "does not say when time starts"),
         (MARCH + 'at "03/04/2020": X = 1', "can be read as two"),
+        (MARCH + "at 2020-03-09: X = 1", "has no quotation marks"),
         (MARCH + 'every "2020-03-09": X = 1', "a date cannot stand here"),
         ('time in hours from "2020-03-01"', "cannot be counted in `hours`"),
         ('time in days from "2020-02-30"\nat "2020-03-09": X = 1', "is not a date"),

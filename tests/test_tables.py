@@ -84,6 +84,7 @@ LABELLED = {
     "no row names": lines(",".join(QUOTED)),
     "write.table": lines(" ".join(QUOTED), [f"{own} " for own in QUOTED], " "),
     "write.table without quotes": lines(" ".join(CUTS), [f"{own} " for own in CUTS], " "),
+    "CSV without quotes": lines(",".join(["age", *CUTS]), [f"{own}," for own in CUTS]),
     "numbered columns": lines('"","X1","X2","X3"', [f"{own}," for own in QUOTED]),
     "make.names": lines('"","X.0.5.","X.5.75.","X75."', [f"{own}," for own in QUOTED]),
     "no header": lines("", [f"{own}," for own in QUOTED]),
@@ -171,6 +172,17 @@ def test_where_takes_no_name_away(load):
 def test_where_warns_of_a_name_that_is_written_once(load):
     model = load('input v from "x" where place == "A" step', "place,t,v\nA,0,1\n,5,2\nB,0,3")
     assert "cell A3: it is empty" in doubts(model)
+
+
+def test_the_labels_of_a_chosen_row(load):
+    rows = 'from "x" where place == "B"'
+    model = load(f"index g {rows}\nparameter P[g] {rows}", "place,iso,year,young,old,total\nA,AA,9,1,2,3\nB,BB,9,3,4,7")
+    assert model.indices[0].labels == ("young", "old") and values(model) == [3, 4]
+
+
+def test_a_bare_matrix_gives_no_labels(load):
+    with pytest.raises(cm.SpecError, match=r"Write `index g = 1\.\.2`"):
+        load('index g from "x"\nparameter C[g, g] from "x"', "5,2\n3,4")
 
 
 def test_where_picks_a_matrix_out_of_many(load):

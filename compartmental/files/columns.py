@@ -179,17 +179,18 @@ def _is_rising(sheet: Sheet, cells: list[Cell]) -> bool:
 def _counts_days(sheet: Sheet, column: int, rows: list[Row], dated: int, clock: Clock) -> bool:
     """Whether a first column has the times of the dates beside it, in a model that has no date of its own."""
     header, cells = sheet.rows[0][column], [row[column] for row in rows]
-    if _unit_of(header.text) in UNITS and not clock.unit:
-        return True
-    if numbers_rows(sheet, column) or (counts_up(cells) and cells[0].text != "0"):
+    unit = _unit_of(header.text) if _unit_of(header.text) in UNITS and not clock.unit else ""
+    if unit and not days_in(unit):
+        return True  # months and hours cannot be held against dates
+    if not unit and (numbers_rows(sheet, column) or (counts_up(cells) and cells[0].text != "0")):
         return False
     try:
         times, days = sheet.numbers(cells), read_dates(sheet, [row[dated] for row in rows], 2000)
     except SpecError:
-        return False
-    length = days_in(clock.unit) or Fraction(1)
+        return bool(unit)
+    length = days_in(unit or clock.unit) or Fraction(1)
     return all(
-        abs((time - times[0]) * length - (day - days[0]).days) < 1 for time, day in zip(times, days, strict=True)
+        abs((time - times[0]) * length - (day - days[0]).days) < length for time, day in zip(times, days, strict=True)
     )
 
 

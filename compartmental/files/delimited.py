@@ -13,6 +13,7 @@ from compartmental.files.sheet import Cell, Row, is_number, trimmed
 SPACES = " "
 _FIELD = re.compile(rf'"(?:[^"\\]|\\.|"")*"(?!\S)|{INTERVAL}(?!\S)|[^ \t]+')
 _OWN_COMMAS = re.compile(rf'^"[^"]*"$|\[\d*,\d*\]|{INTERVAL}')  # in text, in R's [,1], and in [0,5)
+_UNQUOTED_INTERVAL = re.compile(rf'"[^"]*"|(?<![^,\n]){INTERVAL}(?![^,\n])')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 
 
@@ -39,6 +40,8 @@ def _rows(text: str, separator: str, file: str) -> list[Row]:
         lines = enumerate(map(_FIELD.findall, text.split("\n")), 1)
         rows = [[Cell(_unquoted(own), line, k) for k, own in enumerate(fields, 1)] for line, fields in lines]
     else:
+        if separator == ",":
+            text = _UNQUOTED_INTERVAL.sub(_quoted_interval, text) if re.search(INTERVAL, text) else text
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         try:
             rows = [[Cell(trimmed(own), reader.line_num, k) for k, own in enumerate(fields, 1)] for fields in reader]
@@ -46,6 +49,10 @@ def _rows(text: str, separator: str, file: str) -> list[Row]:
             span = Span(file, reader.line_num)
             raise error("bad-table", f"this is not CSV: {problem}", span, "Close the open quotation mark.") from None
     return [row for row in rows if any(cell.text for cell in row)]
+
+
+def _quoted_interval(match: re.Match[str]) -> str:
+    return match[0] if match[0].startswith('"') else f'"{match[0]}"'
 
 
 def _data(text: str, separator: str, file: str) -> list[Row]:

@@ -1,5 +1,6 @@
 """Labels and headers as people retype them, and as R, pandas and numpy rewrite them."""
 
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -47,6 +48,7 @@ def dashes(label: str) -> str:
     return re.sub("[‐‑‒–—−]", "-", label)
 
 
+@functools.lru_cache(maxsize=10_000)  # a long table repeats its labels
 def key(label: str) -> str:
     """What stays the same when a label is retyped: case, spaces and the kind of dash do not count."""
     return re.sub(r"\s+", "", dashes(unicodedata.normalize("NFKC", label))).casefold().removeprefix("'")

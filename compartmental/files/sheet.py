@@ -115,6 +115,8 @@ def holds_words(cells: list[Cell]) -> bool:
 
 
 def trimmed(text: str) -> str:
+    if text.isascii():
+        return text.strip()
     return unicodedata.normalize("NFC", text.strip().strip("\u200b\ufeff").strip())
 
 

@@ -25,8 +25,12 @@ def read_labels(table: Table | Path, name: str, *, square: bool = False, used: C
 
     A table that is known to be a `square` matrix may have its labels in the header only. Labels that are `used` stay.
     """
-    sheet, _ = read_sheet(table, [name])
-    cells = _labels_across(sheet, name, square) or _labels_down(sheet, name, used)
+    sheet, whole = read_sheet(table, [name])
+    is_named = any(key(cell.text) == key(name) for cell in sheet.rows[0])
+    if square and not is_named and _is_bare_matrix(sheet):
+        raise _no_labels(sheet, sheet.rows, name)
+    cells = [] if is_named else _labels_across(sheet, square) or _labels_of_one_row(sheet, whole)
+    cells = cells or _labels_down(sheet, name, used)
     labels: dict[str, str] = {}
     for cell in cells:
         if not cell.text:
@@ -75,10 +79,10 @@ def read_columns(table: Table | Path) -> dict[str, list[Fraction]]:
     return {header[k].text: numbers[position :: len(kept)] for position, k in enumerate(kept)}
 
 
-def _labels_across(sheet: Sheet, name: str, square: bool) -> Row:
+def _labels_across(sheet: Sheet, square: bool) -> Row:
     """The header of a matrix whose rows have only numbers, or of a single row of age bands."""
     header, *rows = sheet.rows
-    if not rows or any(key(cell.text) == key(name) for cell in header):
+    if not rows:
         return []
     is_numbered = heads_row_numbers(header[0]) and counts_up([row[0] for row in rows])
     top = header[1:] if is_numbered else header
@@ -88,6 +92,26 @@ def _labels_across(sheet: Sheet, name: str, square: bool) -> Row:
     if len(rows) == len(top):
         return top if are_bands or (square and not is_bare(sheet)) else []
     return top if are_bands and len(rows) == 1 else []
+
+
+def _labels_of_one_row(sheet: Sheet, whole: Sheet) -> Row:
+    """The headers of the numbers in the one row that `where` has chosen."""
+    if len(sheet.rows) != 2 or sheet is whole:
+        return []
+    pairs = [(top, cell) for top, cell in zip(*sheet.rows, strict=True) if is_number(cell.text)]
+    cells = [top for top, cell in pairs if top.text and not (_is_remark(top, [cell]) or is_total(top.text))]
+    return cells if cells[1:] else []
+
+
+def _is_bare_matrix(sheet: Sheet) -> bool:
+    header, *rows = sheet.rows
+    repeats_labels = {key(cell.text) for cell in header[1:]} == {key(row[0].text) for row in rows}
+    return is_bare(sheet) and len(sheet.rows) == len(header) and not repeats_labels
+
+
+def _no_labels(sheet: Sheet, rows: list[Row], name: str) -> SpecError:
+    hint = f"Write `index {name} = 1..{len(rows)}`, or list its labels in the spec."
+    return sheet.error(f"the table is a block of numbers, with no labels for `{name}`", rows[0][0], hint)
 
 
 def _labels_down(sheet: Sheet, name: str, used: Container[str]) -> Row:
@@ -100,8 +124,7 @@ def _labels_down(sheet: Sheet, name: str, used: Container[str]) -> Row:
     if not named and _is_data(sheet, header):
         rows = sheet.rows  # there is no header
     if not named and rows and _is_numbers_only(header, rows):
-        hint = f"Write `index {name} = 1..{len(rows)}`, or list its labels in the spec."
-        raise sheet.error(f"the table is a block of numbers, with no labels for `{name}`", rows[0][0], hint)
+        raise _no_labels(sheet, rows, name)
     if not named and rows and numbers_rows(sheet, 0) and not any(is_number(row[1].text) for row in rows):
         message = f"these row numbers are taken as the labels of `{name}`"
         sheet.warn(message, rows[0][0], f"Head the column of labels `{name}`.")

@@ -10,7 +10,7 @@ from compartmental.files.labels import key
 from compartmental.files.sheet import Cell, Row, Sheet
 
 _SURELY = r"(grand |sub ?)?(totals?|totales?|totaal|totalt)|sum|summe|somme|suma|(ins)?gesamt|合计|合計|итого|всего"
-_PERHAPS = r"all|alle|overall|both|combined|ensemble|tous|everyone|whole"
+_PERHAPS = r"all|alle|overall|both|combined|ensemble|tous|everyone|whole|world|global|national|nationwide"
 _MOST_COLUMNS = 8  # that are added up
 
 
@@ -45,7 +45,10 @@ def without_totals(sheet: Sheet, rows: list[Row], column: int, used: Container[s
             sheet.warn(f"`{cell.text}` looks like a total, and is taken as a group", cell, _hint(sheet, cell, column))
     for label in (groups[0], groups[-1]) if len(groups) > 2 else ():
         # Small numbers add up by chance.
-        if any(own[label] >= 100 and _adds_up(own, label, groups, rounded=False) for own in columns):
+        if any(
+            own[label] >= (100 if len(groups) == 3 else 20) and _adds_up(own, label, groups, rounded=False)
+            for own in columns
+        ):
             message = f"`{cells[label].text}` is the sum of the other rows, and is taken as a group"
             sheet.warn(message, cells[label], _hint(sheet, cells[label], column))
     return [row for row in rows if key(row[column].text) not in left_out]

@@ -17,7 +17,7 @@ from compartmental import limits
 from compartmental.diagnostics import SpecError, error
 from compartmental.files.dates import days_in
 from compartmental.language import checks, statements
-from compartmental.language.dates import read_clock
+from compartmental.language.dates import check_quoted, read_clock
 from compartmental.language.declarations import Declarations
 from compartmental.language.lower import Scope
 from compartmental.language.names import Kind, Names
@@ -179,6 +179,9 @@ class _Builder:
             self.source.doubtful.add("time")
             return ()  # every date would be an error too
         self.names.clock = clocks[0] if clocks else self.names.clock
+        for tree, tokens in self.source.statements if self.names.clock.origin else ():
+            with self.source.recovering(tree):
+                check_quoted(self.source, tokens)
         series = self._each(self.trees["input"], lambda tree: [(tree, self.declarations.series(tree))])
         moved = [name_of(tree.children[0]) for tree, own in series if own.dates]
         for tree in timing:

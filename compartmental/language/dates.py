@@ -1,5 +1,6 @@
 """The date from which a spec counts its time, and the other dates in it."""
 
+import re
 from datetime import date
 
 from lark import Token
@@ -9,6 +10,8 @@ from compartmental.files.columns import Clock
 from compartmental.files.dates import WRITE_ISO, days_in, one_date
 from compartmental.language.parse import Node, Source, string_of
 from compartmental.language.tokens import name_of
+
+_UNQUOTED = re.compile(r"\d{4}([-/])\d\d?\1\d\d?|\d\d?([-/])\d\d?\2(19|20)\d\d")
 
 
 def read_clock(source: Source, statement: Node) -> Clock:
@@ -20,6 +23,15 @@ def read_clock(source: Source, statement: Node) -> Clock:
         message = f"dates cannot be counted in `{unit}`"
         raise source.error("unsupported", message, unit, "Count time in days, weeks or years.")
     return Clock(name_of(unit), read_date(source, origin))
+
+
+def check_quoted(source: Source, tokens: list[Token]) -> None:
+    """Without its quotation marks, 2020-03-09 would be the number 2008."""
+    for first, last in zip(tokens, tokens[4:], strict=False):
+        if first.type == last.type == "NUMBER" and _UNQUOTED.fullmatch(
+            text := source.text[first.start_pos : last.end_pos]
+        ):
+            raise source.error("syntax", f"the date {text} has no quotation marks", first, f'Write "{text}".')
 
 
 def read_date(source: Source, token: Token) -> date:
