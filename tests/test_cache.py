@@ -1,12 +1,13 @@
 """The cache loads only what no other user can have written, and compiling does not hold up an interrupt."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
-from support import wait_for
+from support import ROOT, wait_for
 
 from compartmental.native import cache
 
@@ -110,3 +111,12 @@ def test_an_interrupt_does_not_wait_for_the_compiler(tmp_path, call):
             assert child.wait(60) == CALLS[call]
         finally:
             child.kill()
+
+
+def test_a_change_to_anything_that_a_kernel_imports_makes_a_new_entry():
+    package = ROOT / "compartmental"
+    hashed = {path for pattern in cache.SOURCES for path in package.glob(pattern)}
+    for kernel in [*package.glob("*/kernels/*.py"), package / "native" / "runtime.py"]:
+        for name in re.findall(r"^from compartmental\.([\w.]+) import", kernel.read_text("utf-8"), re.M):
+            module = package.joinpath(*name.split("."))
+            assert module.is_dir() or module.with_suffix(".py") in hashed or name == "model.evaluate", name  # a type

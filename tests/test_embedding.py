@@ -10,7 +10,7 @@ import textwrap
 
 import numpy as np
 import pytest
-from support import ROOT, SIR, CModel, example
+from support import ROOT, SIR, CModel, example, module
 
 import compartmental as cm
 
@@ -161,6 +161,19 @@ def test_a_root_has_the_sign_of_its_condition_and_is_its_distance(tmp_path):
         assert (roots[:3] > 0).tolist() == [x >= 2, False, x > 2 and not (x > 5 or n != 0)]
         assert np.isfinite(roots).all() and roots.all()
         assert not math.isfinite(x) or roots[0] == pytest.approx(x - 2)
+
+
+def test_the_numpy_roots_serve_solve_ivp():
+    from scipy.integrate import solve_ivp
+
+    code = module(cm.loads(CLOCK + "when x > 2 and x < 7: n = 1"))
+
+    def turns_true(t, y):
+        return code.roots(t, y)[0]
+
+    turns_true.direction = 1
+    run = solve_ivp(code.rhs, (0, 9), code.initial_state(), events=turns_true, max_step=1)
+    assert run.t_events[0] == pytest.approx([2])
 
 
 def test_the_manual_has_the_same_recipes():

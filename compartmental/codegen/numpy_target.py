@@ -13,6 +13,7 @@ from compartmental.codegen.printer import literal
 from compartmental.codegen.program import Block, Program, Write
 from compartmental.codegen.python_printers import ArrayPrinter, FloatPrinter
 from compartmental.codegen.rendering import render
+from compartmental.codegen.roots import roots
 from compartmental.model.model import Model
 from compartmental.model.records import Family
 
@@ -40,6 +41,7 @@ def numpy_module(model: Model) -> str:
     program = Program(model)
     writer = _Writer(program)
     jacobian, needed = program.jacobian(), model.needed(*model.dynamics())
+    signed = roots(program)
     return render(
         "numpy.py.jinja",
         model=model,
@@ -61,6 +63,8 @@ def numpy_module(model: Model) -> str:
         initial=writer.body(program.initial()),
         outputs=writer.body(program.outputs()),
         conditions=writer.body(program.conditions()),
+        roots=writer.body(signed),
+        root_count=len(signed.writes),
         schedule=writer.body(program.schedule()),
         effects=[writer.body(block) for block in program.effects()],
         jumps=writer.body(next_jump(program)),

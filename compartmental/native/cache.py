@@ -30,6 +30,16 @@ _loaded: dict[str, Any] = {}
 _PACKAGE = Path(__file__).parent.parent
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 _ABANDONED = 24 * 3600  # seconds after which no process is still building a draft
+# The kernels, and the files whose constants and functions are compiled into them.
+SOURCES = (
+    "native/*.py",
+    "*/kernels/*.py",
+    "limits.py",
+    "codegen/jumps.py",
+    "model/functions.py",
+    "model/shares.py",
+    "simulation/signs.py",
+)
 
 
 def compiled(source: str) -> Any:
@@ -153,7 +163,7 @@ def _executed(source: str, name: str, file: str, *, cache: bool) -> Any:
 @functools.cache
 def _environment() -> str:
     """All that the machine code depends on besides a module's own text."""
-    kernels = [*_PACKAGE.glob("native/*.py"), *_PACKAGE.glob("*/kernels/*.py"), _PACKAGE / "limits.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(kernels))).hexdigest()
+    sources = sorted(path for pattern in SOURCES for path in _PACKAGE.glob(pattern))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     processor = llvmlite.binding.get_host_cpu_name() + llvmlite.binding.get_host_cpu_features().flatten()
     return f"{digest} {numba.__version__} {sys.version} {processor} {numba.config.CPU_NAME} {numba.config.CACHE_DIR}"
