@@ -133,9 +133,8 @@ def test_overrides_and_missing_values():
         code.parameters({"bta": 1})
 
 
-def test_an_empty_population_gives_nan_as_numpy_would():
-    with np.errstate(all="ignore"):
-        assert np.isnan(module(example("sir")).rhs(0, np.zeros(3))[0])
+def test_a_share_of_an_empty_population_is_zero():
+    assert module(example("sir")).rhs(0, np.zeros(3)).tolist() == [0, 0, 0]
 
 
 def test_an_embedding_program_is_told_when_to_stop():

@@ -231,3 +231,11 @@ def test_runs_in_threads():
     with ThreadPoolExecutor(4) as pool:
         ends = [own["X"][-1] for own in pool.map(lambda model: cm.simulate(model, 2), models)]
     assert ends == pytest.approx(np.exp(-2.0 * np.arange(1, 9)), rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["lsoda", "bdf", "dop853"])
+@pytest.mark.parametrize("people", [1e3, 1e9])
+def test_a_flow_that_sets_in_late_may_begin_with_steps_too_short_for_the_clock(people, method):
+    model = cm.loads(f"compartment S = {people}, V\nS -> V : (0.5 if t >= 12340 and t < 12341 else 0) per capita")
+    run = cm.simulate(model, 20000, points=3, rtol=1e-10, atol=1e-14, method=method)
+    assert run["S"][-1] == pytest.approx(people * np.exp(-0.5), rel=1e-7)

@@ -22,8 +22,9 @@ class Contacts:
 
     def __init__(self, compartments: Iterable[str], lets: Mapping[str, Expr]) -> None:
         self._by_name = {name: frozenset({frozenset({name})}) for name in compartments}
-        self._lets = lets
         self._known: dict[Basic, frozenset[Contact]] = {}
+        self._lets = lets
+        self._complements: dict[str, list[set[Expr]]] = {}
         for name, expression in lets.items():
             self._by_name[name] = self.of(expression)
 
@@ -40,7 +41,7 @@ class Contacts:
     def complements(self, node: Basic) -> list[set[Expr]]:
         """For each term of a rate, its factors such as N - I or 1 - x, which may stand for a compartment left out."""
         if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in self._lets:
-            return self.complements(self._lets[node.name])
+            return self._of_let(node.name)
         if node.is_Add and self.subtracted(node):
             return [{node}]
         if node.is_Mul:
@@ -54,6 +55,15 @@ class Contacts:
             return [own for term in node.args for own in self.complements(term)]
         is_factor = isinstance(node, Total) or (node.is_Pow and not is_negated(node.exp))
         return self.complements(node.args[0]) if is_factor else []
+
+    def _of_let(self, name: str) -> list[set[Expr]]:
+        """From the bottom up, so that a long chain of lets needs no deep recursion."""
+        for own, expression in self._lets.items():
+            if name in self._complements:
+                break
+            if own not in self._complements:
+                self._complements[own] = self.complements(expression)
+        return self._complements[name]
 
     def subtracted(self, node: Expr) -> set[str]:
         """The compartments that a sum takes from a whole of which they are no part."""

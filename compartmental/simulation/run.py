@@ -25,6 +25,7 @@ from compartmental.simulation.troughs import Comeback, Troughs
 
 Dense = Callable[[Array], Array]
 _LOOKS = 8  # at a condition within one step, so that a short spell is not missed
+_MOST_SHORT = 60  # steps in a row that hardly move the clock, as the first ones after a late stop may
 _MOST_CRAWLING = 20_000  # steps that together cover less than a millionth of the run
 
 
@@ -169,6 +170,7 @@ class Run:
             raise self._failure()
         if self._loosened != self.t:
             self._troughs.set_out(self.y, slopes, stop)
+        self._short_steps = 0
         solver, order, tolerances = self._solver(stop, lambda t: min(max(t, low), high))
         try:
             while solver.status == "running" and self._take_step(solver, order, stop, low, high):
@@ -182,13 +184,18 @@ class Run:
         solver.step()
         unsort = order if isinstance(order, slice) else self._unsort
         y = solver.y[unsort]
-        is_stuck = solver.status == "failed" or not np.isfinite(y).all() or solver.t == self.t
-        if is_stuck or (solver.t - self.t < 1e-13 * self.t and solver.status == "running"):
+        is_short = solver.t - self.t <= 1e-13 * self.t and solver.status == "running"
+        self._short_steps = self._short_steps + 1 if is_short else 0
+        is_slow = self._short_steps > _MOST_SHORT
+        is_stuck = solver.status == "failed" or not np.isfinite(y).all() or (is_slow and solver.t == self.t)
+        if is_stuck or is_slow:
             if self._loosened != self.t and self._troughs.loosen():
                 self._loosened = self.t
                 return False
             if is_stuck:
                 raise self._failure()
+        if solver.t == self.t:
+            return True
         dense = _lazily(solver, unsort)
         turn = self._first_turn(dense, self.t, solver.t, low, high) if self._watching or self._modes else None
         end, y = (solver.t, y) if turn is None else (turn, dense(np.array([turn]))[:, 0])
@@ -231,7 +238,8 @@ class Run:
             method = "DOP853"  # a dense Jacobian would not fit in memory
         elif method in ("LSODA", "BDF", "Radau") and not is_sliding:
             options["jac"] = lambda t, y: self._jacobian(clamp(t), y)
-        return getattr(scipy.integrate, str(method))(rhs, self.t, self.y[order], stop, **options), order, tolerances
+        stepper = solvers.Bdf if method == "BDF" else getattr(scipy.integrate, str(method))
+        return stepper(rhs, self.t, self.y[order], stop, **options), order, tolerances
 
     def _first_turn(self, dense: Dense, start: float, end: float, low: float, high: float) -> float | None:
         found = None

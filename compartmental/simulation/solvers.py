@@ -34,6 +34,26 @@ def release(solver: Any) -> None:
             array.resize(0, refcheck=False)
 
 
+class Bdf:
+    """scipy's BDF on a clock that starts at zero. Its first steps can be too short to add to a late time."""
+
+    def __init__(self, fun: Callable[..., Array], t0: float, y0: Array, t_bound: float, **options: Any) -> None:
+        if jacobian := options.get("jac"):
+            options["jac"] = lambda s, y: jacobian(t0 + s, y)
+        self._inner = scipy.integrate.BDF(lambda s, y: fun(t0 + s, y), 0.0, y0, t_bound - t0, **options)
+        self._start, self._end = t0, t_bound
+        self.t, self.y, self.status = t0, y0, "running"
+
+    def step(self) -> None:
+        self._inner.step()
+        self.y, self.status = self._inner.y, self._inner.status
+        self.t = self._end if self.status == "finished" else self._start + self._inner.t
+
+    def dense_output(self) -> Callable[[Array], Array]:
+        dense = self._inner.dense_output()
+        return lambda times: dense(times - self._start)
+
+
 class RungeKutta4(scipy.integrate.OdeSolver):
     """Steps end on multiples of `step`, also after an event. Values between them come from a cubic."""
 
