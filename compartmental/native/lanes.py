@@ -228,17 +228,6 @@ def lowest(_: Any, mask: Any) -> Any:
     return types.int64(mask), lambda c, builder, s, args: builder.cttz(args[0], ir.IntType(1)(1))
 
 
-@intrinsic
-def pointer(_: Any, address: Any) -> Any:
-    return POINTER(address), lambda c, builder, s, args: builder.inttoptr(args[0], _DOUBLE.as_pointer())
-
-
-@intrinsic
-def whole(_: Any, address: Any) -> Any:
-    """A pointer to whole numbers."""
-    return types.CPointer(types.int64)(address), lambda c, b, s, args: b.inttoptr(args[0], ir.IntType(64).as_pointer())
-
-
 @intrinsic(prefer_literal=True)
 def local(_: Any, size: Any) -> Any:
     """A few floats on the stack. Nothing else can point at them, so they can live in registers."""

@@ -21,6 +21,7 @@ from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text
 from compartmental.model.records import Let
 from compartmental.model.shares import with_safe_shares
+from compartmental.native.arguments import packed
 from compartmental.native.cache import compiled
 from compartmental.native.model_code import ModelCode
 from compartmental.stochastic.bounds import HALF_WIDTH, radii
@@ -34,10 +35,12 @@ import numpy
 
 from compartmental.stochastic.kernels.driver import simulate
 
+WORDS = numba.int64[::1]
 
-@numba.njit(numba.void(numba.int64[::1], numba.typeof(numpy.random.default_rng())), nogil=True, cache=CACHE)
-def run(addresses, random):
-    simulate(addresses, random)
+
+@numba.njit(numba.void(WORDS, WORDS, numba.typeof(numpy.random.default_rng())), nogil=True, cache=CACHE)
+def run(job, tables, random):
+    simulate(job, tables, random)
 """
 
 
@@ -59,57 +62,52 @@ def simulate_chunk(plan: Plan, number: int, runs: int, cancelled: Array) -> Arra
 
         return np.array(solve_with_intervals(plan.model, plan.columns, parts))
     chain = _chain(plan.model)
-    code, sources = chain.code, np.array([chain.code.rows[name] for name in plan.columns], np.int64)
+    sources = np.array([chain.code.rows[name] for name in plan.columns], np.int64)
     method = state.LEAPING if plan.leaping else state.TREE if chain.is_sparse else state.DIRECT
-    functions = chain.functions(method, bool((sources >= code.size).any()))
-    result, notes, events = (
-        np.empty((len(sources), runs, len(plan.times))),
-        np.zeros(state.NOTES),
-        len(plan.model.events),
-    )
-    sizes = [
-        method,
-        code.size,
-        chain.counted,
-        code.own,
-        chain.flows,
-        chain.integrands,
-        chain.leaves,
-        events,
-        chain.is_restless,
-        runs,
-        len(plan.times),
-        len(sources),
-    ]
-    room = [
-        code.size + code.own,
-        code.size + code.own,
-        2 * chain.leaves + chain.integrands,
-        4 * events,
-        2 * code.size + code.outputs,
-    ]
     random = np.random.Generator(np.random.SFC64(np.random.SeedSequence(plan.seed, spawn_key=(number,))))
-    arrays = [
-        chain.start,
-        result,
-        np.append(plan.times, math.inf),
-        code.shared,
-        cancelled,
-        notes,
-        *(np.zeros(size + 1) for size in room),
-        np.full(state.STOP + 1, float(state.DRAWS)),  # no draw is left
-        random.bit_generator.random_raw(4 * state.STREAMS),
-    ]
-    arrays += [
-        np.zeros(chain.kept + code.work)[chain.kept :],
-        *chain.changes,
-        *(chain.tasks if method == state.TREE else [sources] * 4),
-        sources,
-    ]
-    compiled(_KERNEL).run(np.array([*functions, *sizes, *(array.ctypes.data for array in arrays)], np.int64), random)
+    job = _job(chain, method, plan.times, sources, runs, random, cancelled)
+    tasks = chain.tasks if method == state.TREE else _task_tables([], [])
+    tables = state.Tables(**chain.changes, **tasks, sources=sources)
+    compiled(_KERNEL).run(packed(job), packed(tables), random)
+    notes = job.notes
     if notes[state.STATUS] not in (state.OK, state.CANCELLED):
         raise chain.failure(int(notes[state.STATUS]), int(notes[state.CULPRIT]), float(notes[state.FAILED_AT]))
-    return result
+    return job.result
+
+
+def _job(
+    chain: "_Chain", method: int, times: Array, sources: Array, runs: int, random: Any, cancelled: Array
+) -> state.Job:
+    code, events = chain.code, len(chain.model.events)
+    return state.Job(
+        **chain.functions(method, bool((sources >= code.size).any())),
+        method=method,
+        n=code.size,
+        counted=chain.counted,
+        own=code.own,
+        flows=chain.flows,
+        integrands=chain.integrands,
+        leaves=chain.leaves,
+        events=events,
+        restless=chain.is_restless,
+        runs=runs,
+        points=len(times),
+        columns=len(sources),
+        start=chain.start,
+        result=np.empty((len(sources), runs, len(times))),
+        times=np.append(times, math.inf),
+        shared=code.shared,
+        cancelled=cancelled,
+        notes=np.zeros(state.NOTES),
+        y=np.zeros(code.size + code.own + 1),
+        copy=np.zeros(code.size + code.own + 1),
+        tree=np.zeros(2 * chain.leaves + chain.integrands + 1),
+        counts=np.zeros(4 * events + 1),
+        moments=np.zeros(2 * code.size + code.outputs + 1),
+        draws=np.full(state.STOP + 1, float(state.DRAWS)),  # no draw is left
+        streams=random.bit_generator.random_raw(4 * state.STREAMS).view(np.int64),
+        work=np.zeros(chain.kept + code.work)[chain.kept :],  # last, since compiling a function can raise it
+    )
 
 
 class _Chain:
@@ -145,23 +143,26 @@ class _Chain:
         self.is_restless = bool(self.stops.reads & {compartment.name for compartment in self.model.compartments})
         self.is_sparse = self.flows > _FEW_FLOWS and not (self.is_smooth or self.integrands or self.is_restless)
 
-    def functions(self, method: int, outputs: bool) -> list[int]:
-        code, statements, sparse = self.code, self.printer.statements, method == state.TREE
-        return [
-            code.address("all_rates", lambda: self.printer.tasks(self._formulas, self._places, None))
-            if sparse
-            else code.address("rates", lambda: statements(self._block(self.rates)) or ["pass"]),
-            code.address("refresh", lambda: self.printer.tasks(self._formulas, self._places, "extra")) if sparse else 0,
-            code.address("bounds", lambda: statements(self._block(self._bounds()))) if self.is_smooth else 0,
-            code.address("outputs") if outputs else 0,
-            code.address("conditions"),
-            code.address("effects"),
-            code.address("jumps", lambda: statements(self.stops)),
-            code.address("streak", self._streak) if method == state.DIRECT else 0,
-        ]
+    def functions(self, method: int, outputs: bool) -> dict[str, int]:
+        address, statements, tasks = self.code.address, self.printer.statements, self.printer.tasks
+        if method == state.TREE:
+            rates = address("all_rates", lambda: tasks(self._formulas, self._places, None))
+            refresh = address("refresh", lambda: tasks(self._formulas, self._places, "extra"))
+        else:
+            rates, refresh = address("rates", lambda: statements(self._block(self.rates)) or ["pass"]), 0
+        return {
+            "rates": rates,
+            "refresh": refresh,
+            "bounds": address("bounds", lambda: statements(self._block(self._bounds()))) if self.is_smooth else 0,
+            "outputs": address("outputs") if outputs else 0,
+            "conditions": address("conditions"),
+            "effects": address("effects"),
+            "jumps": address("jumps", lambda: statements(self.stops)),
+            "streak": address("streak", self._streak) if method == state.DIRECT else 0,
+        }
 
     @functools.cached_property
-    def changes(self) -> list[Array]:
+    def changes(self) -> dict[str, Array]:
         rows, flows, counts = self.code.numeric.stoichiometry
         evaluator = Evaluator({}, {})
         present = np.concatenate(
@@ -172,19 +173,19 @@ class _Chain:
         )
         slots = np.flatnonzero(present)[flows]
         order = np.argsort(slots, kind="stable")
-        return [
-            np.searchsorted(slots[order], np.arange(len(present) + 1)).astype(np.int64),
-            rows[order].astype(np.int64),
-            counts[order],
-        ]
+        return {
+            "first_change": np.searchsorted(slots[order], np.arange(len(present) + 1)).astype(np.int64),
+            "place": rows[order].astype(np.int64),
+            "change": counts[order],
+        }
 
     @functools.cached_property
     def _jumps(self) -> list[list[tuple[int, float]]]:
-        first, places, counts = (own.tolist() for own in self.changes)
+        first, places, counts = (self.changes[name].tolist() for name in ("first_change", "place", "change"))
         return [list(zip(places[a:b], counts[a:b], strict=True)) for a, b in itertools.pairwise(first)]
 
     @functools.cached_property
-    def tasks(self) -> list[Array]:
+    def tasks(self) -> dict[str, Array]:
         tasks, touched, starts = list[list[int]](), list[list[int]](), offsets(self.rates)
         for stale in affected(self.program, self._formulas, self._jumps):
             tasks.append([*itertools.chain(*stale), -1])
@@ -196,7 +197,7 @@ class _Chain:
             touched.append(
                 sorted({leaf >> up for leaf in leaves for up in range(1, self.leaves.bit_length())}, reverse=True)
             )
-        return [*_compressed(tasks, float), *_compressed(touched, np.int64)]
+        return _task_tables(tasks, touched)
 
     @functools.cached_property
     def kept(self) -> int:
@@ -214,7 +215,8 @@ class _Chain:
                 f"a run explodes or needs more than {limits.JUMPS:,} "
                 f"jumps by t = {t:.6g}; for large counts use the method tau"
             )
-        slot = culprit if status == state.BAD_RATE else int(np.searchsorted(self.changes[0], culprit, "right")) - 1
+        first, places = self.changes["first_change"], self.changes["place"]
+        slot = culprit if status == state.BAD_RATE else int(np.searchsorted(first, culprit, "right")) - 1
         flow = self.model.flows[int(np.searchsorted(np.cumsum([rate.size for rate in self.rates]), slot, "right"))]
         where = f"the flow `{arrow_text(flow)}`" + (f" (line {flow.span.line})" if flow.span else "")
         if status == state.BAD_RATE:
@@ -222,7 +224,7 @@ class _Chain:
                 f"the rate of {where} is negative or undefined at t = {t:.6g}; a jump needs a rate of zero or more"
             )
         return ComputationError(
-            f"{where} would take {self.model.state_names[self.changes[1][culprit]]} below zero at t = {t:.6g}"
+            f"{where} would take {self.model.state_names[places[culprit]]} below zero at t = {t:.6g}"
         )
 
     @functools.cached_property
@@ -262,8 +264,13 @@ def _chain(model: Model) -> _Chain:
     return _Chain(model)
 
 
-def _compressed(rows: list[list[int]], kind: Any) -> list[Array]:
-    return [np.cumsum([0, *map(len, rows)], dtype=np.int64), np.array([*itertools.chain(*rows), 0], kind)]
+def _task_tables(tasks: list[list[int]], touched: list[list[int]]) -> dict[str, Array]:
+    return {
+        "first_task": np.cumsum([0, *map(len, tasks)], dtype=np.int64),
+        "tasks": np.array([*itertools.chain(*tasks), 0], float),
+        "first_touched": np.cumsum([0, *map(len, touched)], dtype=np.int64),
+        "touched": np.array([*itertools.chain(*touched), 0], np.int64),
+    }
 
 
 def _varies_smoothly(program: Program, model: Model) -> bool:

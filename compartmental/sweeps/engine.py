@@ -13,6 +13,7 @@ from compartmental.model.evaluate import Array
 from compartmental.model.intervals import has_intervals, solve_with_intervals
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
+from compartmental.native.arguments import packed
 from compartmental.native.cache import compiled
 from compartmental.native.model_code import ModelCode
 from compartmental.native.sizes import BURST, rows
@@ -42,8 +43,8 @@ integrate = driver.integrator({method}, explicit={explicit})
 
 
 @numba.njit("void(int64[::1])", nogil=True, cache=CACHE)
-def run(addresses):
-    integrate(addresses)
+def run(words):
+    integrate(words)
 """
 
 
@@ -139,44 +140,42 @@ def _pass(
 ) -> None:
     n, events, explicit = code.size, len(code.model.events), method == "dop853"
     sources = np.array([code.rows[name] for name in plan.columns], float)
-    wanted = {
-        "rhs": True,
-        "tangent": not explicit,
-        "outputs": (sources >= n).any(),
-        "conditions": True,
-        "effects": True,
-        "jumps": True,
-    }
-    functions = [code.address(name) if needed else 0 for name, needed in wanted.items()]
-    sizes = [n, code.own, events, len(members), len(plan.times), len(plan.columns), out.strides[0] // 8]
     most_turns = _MOST_CROSSINGS if code.is_switched else limits.EVENTS
-    settings = np.array([max(plan.rtol, 1e-14), plan.atol, most_turns, _LAX if plan.atol > _STRICT_ATOL else 0.0])
-    data = [
-        members.astype(float),
-        starts,
-        out,
-        status,
-        np.append(plan.times, [math.inf] * BURST),
-        sources,
-        settings,
-        code.signs,
-        code.shared,
-        cancelled,
-    ]
-    heights = [
-        state.CLOCK_ROWS,
-        starts.shape[1],
-        4 * events,
-        16 * n,
-        n + code.own,
-        n,
-        7 * n,
-        n + code.outputs,
-        n,
-        n,
-        0 if explicit else n * n,
-        code.work,
-    ]
-    lanes = [rows(height) for height in heights]
-    addresses = np.array([*functions, *sizes, *(array.ctypes.data for array in (*data, *lanes))], np.int64)
-    compiled(_KERNEL.format(method=method, explicit=explicit)).run(addresses)
+    job = state.Job(
+        rhs=code.address("rhs"),
+        tangent=0 if explicit else code.address("tangent"),
+        outputs=code.address("outputs") if (sources >= n).any() else 0,
+        conditions=code.address("conditions"),
+        effects=code.address("effects"),
+        jumps=code.address("jumps"),
+        n=n,
+        own=code.own,
+        events=events,
+        runs=len(members),
+        points=len(plan.times),
+        columns=len(plan.columns),
+        stride=out.strides[0] // out.itemsize,
+        members=members.astype(float),
+        starts=starts,
+        result=out,
+        status=status,
+        times=np.append(plan.times, [math.inf] * BURST),
+        sources=sources,
+        settings=np.array([max(plan.rtol, 1e-14), plan.atol, most_turns, _LAX if plan.atol > _STRICT_ATOL else 0.0]),
+        signs=code.signs,
+        shared=code.shared,
+        cancelled=cancelled,
+        clock=rows(state.CLOCK_ROWS),
+        y=rows(starts.shape[1]),
+        counts=rows(4 * events),
+        slopes=rows(16 * n),
+        stage=rows(n + code.own),
+        new=rows(n),
+        dense=rows(7 * n),
+        point=rows(n + code.outputs),
+        floors=rows(n),
+        slack=rows(n),
+        matrix=rows(0 if explicit else n * n),
+        work=rows(code.work),  # last, since compiling a function can raise it
+    )
+    compiled(_KERNEL.format(method=method, explicit=explicit)).run(packed(job))

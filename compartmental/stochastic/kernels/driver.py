@@ -12,8 +12,8 @@ from compartmental.stochastic.kernels.state import Job, Tables, evaluate, fail
 
 
 @kernel
-def simulate(addresses: Any, random: Any) -> None:
-    job, tables = s.unpack(addresses), s.unpack_tables(addresses)
+def simulate(job_words: Any, table_words: Any, random: Any) -> None:
+    job, tables = s.unpack(job_words), s.unpack_tables(table_words)
     for run in range(job.runs):
         _begin(job)
         t, point = 0.0, 0

@@ -60,8 +60,8 @@ def integrator(method: Any, *, explicit: bool) -> Any:
         return stops * load(job.clock, s.ACTIVE)
 
     @kernel
-    def integrate(addresses: Any) -> None:
-        job, taken, stopped = s.unpack(addresses), 0, splat(0.0)
+    def integrate(words: Any) -> None:
+        job, taken, stopped = s.unpack(words), 0, splat(0.0)
         while not job.cancelled[0]:
             if bits(stopped):
                 _at_stop(job, stopped)

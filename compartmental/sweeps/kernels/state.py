@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from compartmental.native.lanes import call, fabs, fmax, fmin, load, pointer, shifted, store, where
+from compartmental.native.arguments import Floats, unpacker
+from compartmental.native.lanes import call, fabs, fmax, fmin, load, shifted, store, where
 from compartmental.native.runtime import kernel
 from compartmental.native.sizes import LANES
 
@@ -31,41 +32,33 @@ class Job(NamedTuple):
     columns: int
     stride: int  # between two columns of the result
     # One entry, or one row of entries, for each run
-    members: Any  # which runs to do
-    starts: Any  # (run, n + own + 2 events): the state, the parameters, then each event's first time and period
-    result: Any  # (column, run, point)
-    status: Any  # (run, 2): how and when it ended
+    members: Floats  # which runs to do
+    starts: Floats  # (run, n + own + 2 events): the state, the parameters, then each event's first time and period
+    result: Floats  # (column, run, point)
+    status: Floats  # (run, 2): how and when it ended
     # The same for all runs
-    times: Any
-    sources: Any  # for each column, its row of `point`
-    settings: Any  # rtol, atol, how often conditions may turn true, and the most of a value that atol may be
-    signs: Any  # for each compartment
-    shared: Any
-    cancelled: Any
+    times: Floats
+    sources: Floats  # for each column, its row of `point`
+    settings: Floats  # rtol, atol, how often conditions may turn true, and the most of a value that atol may be
+    signs: Floats  # for each compartment
+    shared: Floats
+    cancelled: Floats
     # Lanes
-    clock: Any
-    y: Any  # followed by the lane's parameters, then its events' first times and periods
-    counts: Any  # by event: how often it has fired, then whether its condition holds, then room for two more such
-    slopes: Any
-    stage: Any
-    new: Any
-    dense: Any
-    point: Any  # a state, then its outputs
-    floors: Any  # each compartment's absolute tolerance
-    slack: Any  # how far below zero round-off can take it, or -1 if it may be negative
-    matrix: Any
-    work: Any
+    clock: Floats
+    y: Floats  # followed by the lane's parameters, then its events' first times and periods
+    counts: Floats  # by event: how often it has fired, then whether its condition holds, then room for two more such
+    slopes: Floats
+    stage: Floats
+    new: Floats
+    dense: Floats
+    point: Floats  # a state, then its outputs
+    floors: Floats  # each compartment's absolute tolerance
+    slack: Floats  # how far below zero round-off can take it, or -1 if it may be negative
+    matrix: Floats
+    work: Floats
 
 
-@kernel
-def unpack(a: Any) -> Job:
-    return Job(
-        a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10], a[11], a[12],
-        pointer(a[13]), pointer(a[14]), pointer(a[15]), pointer(a[16]), pointer(a[17]), pointer(a[18]),
-        pointer(a[19]), pointer(a[20]), pointer(a[21]), pointer(a[22]), pointer(a[23]), pointer(a[24]),
-        pointer(a[25]), pointer(a[26]), pointer(a[27]), pointer(a[28]), pointer(a[29]), pointer(a[30]), pointer(a[31]),
-        pointer(a[32]), pointer(a[33]), pointer(a[34]),
-    )  # fmt: skip
+unpack = unpacker(Job)
 
 
 @kernel
