@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from compartmental.notebook import Displayed as _Displayed
+
 if TYPE_CHECKING:
     from compartmental.analysis.branches import bifurcation as bifurcation
     from compartmental.analysis.effective import effective_reproduction_number as effective_reproduction_number
@@ -74,3 +76,10 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _as_html(result: Any) -> str:
+    return str(import_module(f"{__name__}.display").fragment(result))
+
+
+_Displayed._as_html = _as_html

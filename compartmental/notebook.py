@@ -1,10 +1,13 @@
-"""Typeset display in Jupyter."""
+"""Typeset display in Jupyter, which asks the object itself."""
 
-from importlib import import_module
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 
 class Displayed:
-    """Jupyter asks the object itself, so this is the one place where a record calls up to the reports."""
+    """A record knows nothing of reports. The package's front, which knows both, sets `_as_html`."""
+
+    _as_html: ClassVar[Callable[[Any], str]]
 
     def _repr_html_(self) -> str:
-        return str(import_module("compartmental.display").fragment(self))
+        return Displayed._as_html(self)
