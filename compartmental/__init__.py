@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from compartmental.notebook import Displayed as _Displayed
 
 if TYPE_CHECKING:
-    from compartmental.analysis.branches import bifurcation as bifurcation
-    from compartmental.analysis.effective import effective_reproduction_number as effective_reproduction_number
-    from compartmental.analysis.proportions import proportions as proportions
-    from compartmental.analysis.result import Analysis as Analysis
-    from compartmental.analysis.result import analyze as analyze
-    from compartmental.analysis.target import with_r0 as with_r0
+    from compartmental.analysis.bifurcation.branches import bifurcation as bifurcation
+    from compartmental.analysis.planning.target_r0 import with_r0 as with_r0
+    from compartmental.analysis.reproduction.effective import (
+        effective_reproduction_number as effective_reproduction_number,
+    )
+    from compartmental.analysis.structure.proportions import proportions as proportions
     from compartmental.codegen.generate import generate as generate
     from compartmental.diagnostics import ComputationError as ComputationError
     from compartmental.diagnostics import SpecError as SpecError
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from compartmental.loading import load as load
     from compartmental.loading import loads as loads
     from compartmental.model.model import Model as Model
-    from compartmental.report.diagram import diagram as diagram
+    from compartmental.report.plots.diagram import diagram as diagram
+    from compartmental.results.analysis import Analysis as Analysis
+    from compartmental.results.analysis import analyze as analyze
     from compartmental.sbml.write import to_sbml as to_sbml
     from compartmental.simulation.simulate import simulate as simulate
     from compartmental.simulation.trajectory import Trajectory as Trajectory
@@ -44,12 +46,12 @@ _HOMES = {
     "Model": "model.model",
     "SpecError": "diagnostics",
     "ComputationError": "diagnostics",
-    "analyze": "analysis.result",
-    "Analysis": "analysis.result",
-    "bifurcation": "analysis.branches",
-    "with_r0": "analysis.target",
-    "proportions": "analysis.proportions",
-    "effective_reproduction_number": "analysis.effective",
+    "analyze": "results.analysis",
+    "Analysis": "results.analysis",
+    "bifurcation": "analysis.bifurcation.branches",
+    "with_r0": "analysis.planning.target_r0",
+    "proportions": "analysis.structure.proportions",
+    "effective_reproduction_number": "analysis.reproduction.effective",
     "generate": "codegen.generate",
     "simulate": "simulation.simulate",
     "Trajectory": "simulation.trajectory",
@@ -61,7 +63,7 @@ _HOMES = {
     "simulate_stochastic": "stochastic.simulate",
     "Ensemble": "stochastic.ensemble",
     "analyze_stochastic": "stochastic.result",
-    "diagram": "report.diagram",
+    "diagram": "report.plots.diagram",
     "render": "display",
     "plot": "display",
 }

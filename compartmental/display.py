@@ -9,8 +9,8 @@ from typing import Any
 from compartmental.diagnostics import error
 from compartmental.files.formats import REPORTS, Terminal, check_suffix
 from compartmental.files.output import write_text
-from compartmental.report import html, latex, markdown, terminal
 from compartmental.report.document import Document
+from compartmental.report.formats import html, latex, markdown, terminal
 
 _RENDERERS = {
     "html": html.render,
@@ -20,19 +20,19 @@ _RENDERERS = {
 }
 # By the name of a result's class, so that only the modules which that result needs are imported.
 _REPORTS = {
-    "Model": "model_report.model_report",
-    "Analysis": "analysis_report.analysis_report",
-    "Bifurcation": "analysis_report.bifurcation_report",
-    "StochasticAnalysis": "stochastic_report.stochastic_report",
+    "Model": "sections.model.model_report",
+    "Analysis": "sections.analysis.analysis_report",
+    "Bifurcation": "sections.analysis.bifurcation_report",
+    "StochasticAnalysis": "sections.stochastic.stochastic_report",
 }
 _PLOTS = {
-    "Trajectory": "plots.trajectory",
-    "Analysis": "plots.sensitivity",
-    "Bifurcation": "plots.bifurcation_diagram",
-    "Sweep": "ensemble_plots.sweep",
-    "Indices": "ensemble_plots.tornado",
-    "Ensemble": "ensemble_plots.ensemble",
-    "StochasticAnalysis": "ensemble_plots.distribution",
+    "Trajectory": "plots.results.trajectory",
+    "Analysis": "plots.results.sensitivity",
+    "Bifurcation": "plots.results.bifurcation_diagram",
+    "Sweep": "plots.ensembles.sweep",
+    "Indices": "plots.ensembles.tornado",
+    "Ensemble": "plots.ensembles.ensemble",
+    "StochasticAnalysis": "plots.ensembles.distribution",
 }
 
 
@@ -50,7 +50,8 @@ def plot(
 
     `show` names what is drawn. With `phase`, two of a trajectory's columns are drawn against each other.
     """
-    from compartmental.report import figures, plots
+    from compartmental.report.plots import figures
+    from compartmental.report.plots import results as plots
 
     with figures.style():
         if phase:
@@ -83,5 +84,5 @@ def save_report(result: Any, path: Path) -> None:
 def _find(table: Mapping[str, str], result: Any, what: str) -> Any:
     if type(result).__name__ not in table:
         raise TypeError(f"there is no {what} of a {type(result).__name__}, only of: {', '.join(table)}")
-    module, function = table[type(result).__name__].split(".")
+    module, function = table[type(result).__name__].rsplit(".", 1)
     return getattr(import_module(f"compartmental.report.{module}"), function)

@@ -1,1 +1,1 @@
-"""One file a question. Each returns records and prints nothing; `result.py` gathers them."""
+"""What can be said of a model. `study.py` joins the first three rooms, and the last two build on it."""

@@ -6,17 +6,17 @@ from fractions import Fraction
 from functools import cached_property
 
 from compartmental.algebra.budget import Budget
-from compartmental.analysis.disease_free import Found
-from compartmental.analysis.endemic import Endemic
-from compartmental.analysis.endemic_points import Points, Valued, endemic_points
-from compartmental.analysis.posing import pose
-from compartmental.analysis.problem import Values
-from compartmental.analysis.provisos import of_model
-from compartmental.analysis.region import Bound, capacities
-from compartmental.analysis.reproduction import ReproductionNumber, generation, reproduction_number, value_at
-from compartmental.analysis.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
+from compartmental.analysis.equilibria.disease_free import Found
+from compartmental.analysis.equilibria.endemic_forms import Endemic
+from compartmental.analysis.equilibria.endemic_points import Points, Valued, endemic_points
+from compartmental.analysis.equilibria.special_cases import pose
+from compartmental.analysis.equilibria.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
+from compartmental.analysis.reproduction.r0 import ReproductionNumber, generation, reproduction_number, value_at
+from compartmental.analysis.structure.capacities import Bound, capacities
+from compartmental.analysis.structure.problem import Values
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
+from compartmental.model.provisos import of_model
 
 
 class Study:

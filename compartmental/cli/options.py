@@ -81,14 +81,14 @@ def load_model(
     model = with_traps(configured(model, settings, scenario))
     warn(model.warnings)
     if proportions:
-        from compartmental.analysis.proportions import proportions as in_proportions
+        from compartmental.analysis.structure.proportions import proportions as in_proportions
 
         model = in_proportions(model)
     return model if r0 is None or by is None else replace(_with_r0(model, r0, by, when), warnings=model.warnings)
 
 
 def _with_r0(model: "Model", r0: float, by: str, when: dict[str, Any]) -> "Model":
-    from compartmental.analysis.target import with_r0
+    from compartmental.analysis.planning.target_r0 import with_r0
 
     changed = with_r0(model, r0, by, **when)
     for before, after in zip(model.parameters, changed.parameters, strict=True):

@@ -1,1 +1,1 @@
-"""One document built from results, rendered as terminal text, Markdown, LaTeX or HTML; and figures."""
+"""Results for a reader. `sections` say what is said, `formats` print it, and `plots` draw."""

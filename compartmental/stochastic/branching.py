@@ -12,8 +12,8 @@ from compartmental.algebra import polynomials
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.eliminate import Branch, Reduction
 from compartmental.algebra.ratio import Ratio
-from compartmental.analysis.reproduction import generation
-from compartmental.analysis.smoothness import is_on_edge
+from compartmental.analysis.reproduction.r0 import generation
+from compartmental.analysis.structure.smoothness import is_on_edge
 from compartmental.diagnostics import ComputationError
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel

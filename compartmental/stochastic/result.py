@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from compartmental.algebra.budget import TooBig
-from compartmental.analysis.as_json import strict
 from compartmental.diagnostics import ComputationError, Diagnostic, error, suggestion
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text, loops_text
 from compartmental.model.values import exact
 from compartmental.notebook import Displayed
+from compartmental.results.as_json import strict
 from compartmental.simulation import grid
 from compartmental.stochastic import equations
 from compartmental.stochastic.branching import Branching, Outbreak, outbreak

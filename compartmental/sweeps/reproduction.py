@@ -7,9 +7,9 @@ import numpy as np
 from sympy import Expr
 
 from compartmental.algebra.budget import Budget
-from compartmental.analysis.in_time import matrices_along
-from compartmental.analysis.next_generation import numerical_radius
-from compartmental.analysis.smoothness import is_on_edge
+from compartmental.analysis.reproduction.in_time import matrices_along
+from compartmental.analysis.reproduction.next_generation import numerical_radius
+from compartmental.analysis.structure.smoothness import is_on_edge
 from compartmental.analysis.study import Study
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.model import Model

@@ -23,7 +23,7 @@ def command(
     by: options.By = None,
 ) -> None:
     """Derive R0, the equilibria and their stability, with proofs. --plot draws the sensitivity of R0."""
-    from compartmental.analysis.result import analyze
+    from compartmental.results.analysis import analyze
 
     with options.errors_as_json(as_json):
         options.check_formats(output, plot, as_json)

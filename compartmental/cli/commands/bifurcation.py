@@ -25,7 +25,7 @@ def command(
     by: options.By = None,
 ) -> None:
     """Follow every equilibrium over one parameter, and locate thresholds, folds and Hopf points."""
-    from compartmental.analysis.branches import bifurcation
+    from compartmental.analysis.bifurcation.branches import bifurcation
 
     with options.errors_as_json(as_json):
         options.check_formats(None, plot)

@@ -28,9 +28,9 @@ def command(
 
 
 def _check(spec: str, settings: list[str] | None, scenario: str | None, r0: float | None, by: str | None) -> int:
-    from compartmental.analysis.result import analyze
-    from compartmental.report.analysis_proofs import claims_report
-    from compartmental.report.terminal import render
+    from compartmental.report.formats.terminal import render
+    from compartmental.report.sections.proofs import claims_report
+    from compartmental.results.analysis import analyze
 
     model = options.load_model(spec, settings, scenario, r0=r0, by=by)
     result = analyze(model)

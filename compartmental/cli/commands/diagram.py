@@ -23,7 +23,7 @@ def command(
     by: options.By = None,
 ) -> None:
     """Draw the flow diagram, with infected compartments and new infections marked."""
-    from compartmental.report.diagram import diagram
+    from compartmental.report.plots.diagram import diagram
 
     if form not in (None, "dot", "mermaid", "svg"):
         raise error(

@@ -119,7 +119,7 @@ def _write(results: dict[str, Any], effective_r: bool, output: Path | None) -> N
         for label, run in results.items()
     }
     if effective_r:
-        from compartmental.analysis.effective import effective_reproduction_number
+        from compartmental.analysis.reproduction.effective import effective_reproduction_number
 
         for label, run in results.items():
             tables[label][apart("R_effective", tables[label])] = effective_reproduction_number(run)

@@ -1,0 +1,1 @@
+"""The disease-free and endemic states: their equations, formulas, values and stability."""

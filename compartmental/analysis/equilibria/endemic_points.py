@@ -1,0 +1,154 @@
+"""Every endemic state at given values: exactly for rational models of modest size, else by search."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import flint
+import numpy as np
+import sympy
+from sympy import Expr
+
+from compartmental.algebra import roots
+from compartmental.algebra.budget import TooBig
+from compartmental.algebra.graphs import blocks
+from compartmental.algebra.laws import Laws, exact_laws
+from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import Ring, is_opaque
+from compartmental.analysis.equilibria.equations import Equations
+from compartmental.analysis.equilibria.search import Search
+from compartmental.analysis.equilibria.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
+from compartmental.analysis.structure.problem import Problem, Values
+from compartmental.model.evaluate import Array
+from compartmental.model.expressions import nodes
+
+_MOST_FORCES = 5  # of infection, in one exact solution; the degree doubles with each
+
+
+@dataclass(frozen=True)
+class Points:
+    points: list[Equilibrium]
+    complete: bool
+    reason: str = ""  # why they are not known to be complete
+
+
+class Valued:
+    """The model with numbers for its parameters."""
+
+    def __init__(self, problem: Problem, values: Values) -> None:
+        self.problem, self.values = problem, values
+
+    @cached_property
+    def ring(self) -> Ring:
+        return self.problem.system.new_ring(parameters=False)
+
+    @cached_property
+    def expressions(self) -> list[Expr]:
+        return [self.rational(rate) for rate in self.problem.system.rates]
+
+    @cached_property
+    def rates(self) -> list[Ratio]:
+        return [self.ring(rate) for rate in self.expressions]
+
+    @cached_property
+    def laws(self) -> Laws:
+        """What is conserved at these values, which can be more than for all."""
+        structure = self.problem.structure
+        found = self.problem.attempt(
+            lambda: exact_laws(self.problem.system, self.rates, structure.live, structure.infected), 0.2
+        )[0]
+        return found or self.search.laws
+
+    @cached_property
+    def search(self) -> Search:
+        numeric, structure = self.problem.numeric, self.problem.structure
+        return Search(
+            numeric, self.values.vector, numeric.initial_state(self.values.vector), structure.live, structure.infected
+        )
+
+    def rational(self, expression: Expr) -> Expr:
+        """With the values put in. A constant such as exp(-1) is rounded to 40 digits."""
+        expression = expression.xreplace(self.values.exact)
+        constants = {node for node in nodes(expression) if (is_opaque(node) or node.is_NumberSymbol) and node.is_number}
+        rounded = {node: node.evalf(40) for node in constants}
+        return expression.xreplace(
+            {node: sympy.Rational(str(value)) for node, value in rounded.items() if value.is_Float}
+        )
+
+
+def endemic_points(valued: Valued, near: Sequence[Array] = (), *, search: bool = True) -> Points:
+    """`near` are states from which a search may start."""
+    problem = valued.problem
+    if valued.values.missing:
+        return Points([], False, f"no value is given for {', '.join(valued.values.missing)}")
+    points, reason = problem.attempt(lambda: _exactly(valued), 0.5)
+    complete = points is not None
+    if points is None:
+        points = _by_search(valued, near) if search else []
+    return Points(sorted(points, key=lambda point: point.vector[problem.structure.infected].sum()), complete, reason)
+
+
+def _exactly(valued: Valued) -> list[Equilibrium]:
+    problem, ring = valued.problem, valued.ring
+    system, structure = problem.system, problem.structure
+    if not system.is_rational(
+        [r for r, own in zip(valued.expressions, system.changes, strict=True) if own.keys() & set(structure.live)]
+    ):
+        raise TooBig("the rates are not rational functions of the compartments")
+    if not valued.laws.is_exact:
+        raise TooBig("the conserved totals were found only numerically")
+    equations = Equations(
+        problem, ring, valued.rates, valued.laws, [valued.rational(value) for value in system.initial]
+    )
+    reduction, polys = equations.reduction(), equations.all()
+    equations.require_few_forces(_MOST_FORCES)
+    found = roots.solutions(reduction, polys, equations.infected, ring.variable(sympy.Dummy()))
+    states = [
+        [point[equations.variables[i]] if i in equations.variables else flint.arb(0) for i in range(len(system.states))]
+        for point in found
+    ]
+    return [exact_equilibrium(problem, valued.values, state, valued.laws) for state in states]
+
+
+def _by_search(valued: Valued, near: Sequence[Array]) -> list[Equilibrium]:
+    problem, search = valued.problem, valued.search
+    infected, found = problem.structure.infected, list[Array]()
+    for start, follow in itertools.chain(_starts(valued, near), _between(near, found, infected)):
+        y = search.settle(start, follow=follow)
+        if y is None or y[infected].max() <= 1e-9 * max(y[search.members].max(), 1e-3 * search.scale):
+            continue
+        y[problem.structure.counters + problem.structure.empty] = 0
+        if not any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found):
+            found.append(y)
+    return [numerical_equilibrium(problem, valued.values, y, search.laws) for y in found[:8]]
+
+
+def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> Iterator[tuple[Array, bool]]:
+    """A saddle often lies between the disease-free state and a lone endemic one. `found` is read when this starts."""
+    if len(found) == 1 and len(found[0]) <= 30 and near and not near[0][infected].any():
+        yield from ((near[0] + share * (found[0] - near[0]), False) for share in (0.8, 0.3, 0.03))
+
+
+def _starts(valued: Valued, near: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
+    problem, search = valued.problem, valued.search
+    structure, size = problem.structure, problem.numeric.size
+    for state in near:
+        if state[structure.infected].any():
+            yield state, False
+    typical = np.max([search.anchor, *near], axis=0)
+    spread = np.zeros(size)
+    for population in structure.populations:
+        spread[population] = typical[population].sum() / len(population) or search.scale / size
+    yield spread, True
+    if size > 150:
+        return
+    faint = np.where(np.isin(np.arange(size), structure.infected), 1e-3 * spread, np.maximum(typical, 1e-3 * spread))
+    yield from ((spread, False), (faint, False), (faint, True))
+    yield from ((y, False) for y in search.scattered(spread, 2 if size > 30 or near[1:] else 8))
+    jacobian = problem.numeric.jacobian(0.0, faint * ~np.isin(np.arange(size), structure.infected), search.p)
+    strains = blocks(np.nan_to_num(jacobian[np.ix_(structure.infected, structure.infected)]).tolist())
+    for strain in strains if 1 < len(strains) <= 8 else ():
+        alone = spread.copy()
+        alone[[i for k, i in enumerate(structure.infected) if k not in strain]] = 0
+        yield alone, True

@@ -1,0 +1,1 @@
+"""What a planner asks: sensitivity, critical values, herd immunity and the final size."""

@@ -1,0 +1,51 @@
+"""Herd immunity, type reproduction numbers and the initial growth rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartmental.analysis.planning.herd_immunity import herd_immunity
+from compartmental.analysis.reproduction.next_generation import numerical_radius
+from compartmental.analysis.reproduction.r0 import generation
+from compartmental.analysis.study import Study
+from compartmental.model.evaluate import Array
+
+
+@dataclass(frozen=True)
+class Control:
+    """`type_numbers` follow Roberts and Heesterbeek (2003), and are None where other types sustain infection."""
+
+    herd_immunity: float | None
+    type_numbers: dict[str, float | None]
+    growth_rate: float | None
+    reason: str | None = None  # why there is no herd-immunity threshold
+
+    @property
+    def doubling_time(self) -> float | None:
+        return math.log(2) / self.growth_rate if self.growth_rate and self.growth_rate > 0 else None
+
+
+def control(study: Study) -> Control:
+    y, r0 = study.given.found.vector, study.r0.value
+    if y is None or r0 is None or study.given.values.missing:
+        return Control(None, {}, None)
+    numbers = generation(study.problem, y, study.given.values.vector)
+    receiving = np.flatnonzero(numbers.F.any(axis=1))
+    names = [study.problem.model.state_names[study.problem.structure.infected[i]] for i in receiving]
+    types = _type_numbers(numbers.K[np.ix_(receiving, receiving)]) if numbers.K is not None and len(names) <= 50 else []
+    growth = float(np.linalg.eigvals(numbers.F - numbers.V).real.max())
+    immune, reason = herd_immunity(study.problem, y, r0) if r0 > 1 else (0.0, "")
+    return Control(immune, dict(zip(names, types, strict=False)), 0.0 if r0 == 1 else growth, reason or None)
+
+
+def _type_numbers(K: Array) -> list[float | None]:
+    numbers: list[float | None] = []
+    for i in range(len(K)):
+        others = np.delete(np.arange(len(K)), i)
+        rest = K[np.ix_(others, others)]
+        if numerical_radius(rest) >= 1 - 1e-12:
+            numbers.append(None)
+        else:
+            numbers.append(float(K[i, i] + K[i, others] @ np.linalg.solve(np.eye(len(rest)) - rest, K[others, i])))
+    return numbers

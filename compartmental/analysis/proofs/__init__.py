@@ -1,1 +1,0 @@
-"""Statements about all admissible parameter values: proved, refuted or undecided."""

@@ -1,0 +1,1 @@
+"""F and V, and the reproduction numbers: basic, effective and periodic."""

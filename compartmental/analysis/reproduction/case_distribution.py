@@ -1,0 +1,27 @@
+"""The distribution of new cases among groups while an epidemic grows or fades."""
+
+import numpy as np
+
+from compartmental.analysis.reproduction.r0 import generation
+from compartmental.analysis.study import Study
+
+_APART = 1e-7  # eigenvalues nearer than this, beside R0, may be one that is repeated
+
+
+def case_distribution(study: Study) -> dict[str, float] | None:
+    """The right eigenvector of K for R0, with sum 1. None where R0 is repeated, as in groups that never meet."""
+    y, problem = study.given.found.vector, study.problem
+    if y is None or study.given.values.missing:
+        return None
+    numbers = generation(problem, y, study.given.values.vector)
+    if numbers.K is None or not numbers.value:
+        return None
+    receiving = np.flatnonzero(numbers.F.any(axis=1))
+    values, vectors = np.linalg.eig(numbers.K[np.ix_(receiving, receiving)])
+    dominant = np.flatnonzero(np.abs(values - numbers.value) <= _APART * numbers.value)
+    if len(dominant) != 1:
+        return None
+    sizes = np.abs(vectors[:, dominant[0]])
+    sizes[sizes < 1e-14] = 0
+    names = [problem.model.state_names[problem.structure.infected[i]] for i in receiving]
+    return dict(zip(names, (sizes / sizes.sum()).tolist(), strict=True))

@@ -1,0 +1,135 @@
+"""What every question shares: the model, its structure, its algebra, and a set of values to answer at."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from compartmental.algebra.balls import Balls
+from compartmental.algebra.budget import Budget, TooBig
+from compartmental.algebra.laws import Laws, exact_laws
+from compartmental.algebra.naming import Names
+from compartmental.algebra.ring import Ring, is_opaque
+from compartmental.algebra.settle import settle
+from compartmental.algebra.system import System, write_out
+from compartmental.analysis.structure.roles import find_structure
+from compartmental.model.evaluate import Array
+from compartmental.model.expressions import nodes, symbol
+from compartmental.model.model import Model
+from compartmental.model.numeric import NumericModel
+from compartmental.model.printing import is_negated
+
+T = TypeVar("T")
+TOO_LARGE = "the model is too large to be written out symbolically"
+UNDEFINED = "a rate or its derivative is undefined there"
+
+
+class Values:
+    """One value for each parameter, or none."""
+
+    def __init__(self, model: Model, changes: Mapping[str, Fraction] | None = None) -> None:
+        self.model = model.with_values(changes) if changes else model
+
+    @cached_property
+    def vector(self) -> Array:
+        return np.array([np.nan if v is None else float(v) for p in self.model.parameters for v in p.values])
+
+    @cached_property
+    def exact(self) -> dict[Expr, sympy.Rational]:
+        pairs = ((name, v) for p in self.model.parameters for name, v in zip(p.elements, p.values, strict=True))
+        return {symbol(name): sympy.Rational(value) for name, value in pairs if value is not None}
+
+    @cached_property
+    def balls(self) -> Balls:
+        return Balls(self.exact)
+
+    @cached_property
+    def missing(self) -> list[str]:
+        """The parameters that the rates or the initial state need, and that have no value."""
+        lacking = [p.name for p in self.model.parameters if any(value is None for value in p.values)]
+        needed = self.model.needed(*self.model.dynamics()) if lacking else set()
+        return [name for name in lacking if name in needed]
+
+
+class Problem:
+    """`model` is autonomous.
+
+    To give it a disease-free state, the parameters in `assumed` were tied down, and the compartments in `empty`,
+    which start at zero and stay there, were left out.
+    """
+
+    def __init__(
+        self, model: Model, budget: Budget, assumed: Mapping[str, Expr] | None = None, empty: Sequence[int] = ()
+    ) -> None:
+        self.model = model
+        self.budget = budget
+        self.assumed = dict(assumed or {})
+        self.numeric = NumericModel(model, empty)
+        self.given = Values(model)
+        self._system = write_out(model, empty)
+        self.structure = find_structure(self.numeric, self._system)
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self._system is not None
+
+    @property
+    def system(self) -> System:
+        if self._system is None:
+            raise TooBig(TOO_LARGE)
+        return self._system
+
+    @cached_property
+    def ring(self) -> Ring:
+        return self.system.new_ring()
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.model, self.ring if self.is_symbolic else Ring(1))
+
+    @cached_property
+    def laws(self) -> Laws:
+        """The totals that are conserved for all parameter values."""
+        return exact_laws(
+            self.system, [self.ring(rate) for rate in self.system.rates], self.structure.live, self.structure.infected
+        )
+
+    @cached_property
+    def no_infection(self) -> dict[Expr, Expr]:
+        return {self.system.states[i]: sympy.S.Zero for i in self.structure.infected}
+
+    def settled(self, expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+        """With values put in for compartments, and with min(0, c) and the like decided for positive parameters."""
+        result = expression.xreplace(values)
+        undecided = (
+            node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(self.system.position)
+        )
+        # A test of parameters alone is a switch, such as `wet == 0`, and zero is one of its settings.
+        tests = (node for node in nodes(expression) if node.is_Relational)
+        switches = {test for test in tests if test.free_symbols.isdisjoint(self.system.position)}
+        return result.xreplace({node: settle(self.ring, node, switches) for node in undecided})
+
+    def require_defined(self, state: Sequence[Expr]) -> None:
+        """Raise `ZeroDivisionError` if a rate divides by zero in this state, even where its numerator vanishes too."""
+        at, live = dict(zip(self.system.states, state, strict=True)), set(self.structure.live)
+        rates = [rate for rate, own in zip(self.system.rates, self.system.changes, strict=True) if live & own.keys()]
+        divisors = {node.base for rate in rates for node in nodes(rate) if node.is_Pow and is_negated(node.exp)}
+        if not all(self.ring(self.settled(divisor, at)) for divisor in divisors):
+            raise ZeroDivisionError
+
+    def symbols(self, positions: list[int]) -> list[Expr]:
+        return [symbol(self.model.state_names[i]) for i in positions]
+
+    def attempt(self, step: Callable[[], T], share: float = 1.0) -> tuple[T | None, str]:
+        """The result of a symbolic step, or None and the reason, which can follow "because"."""
+        try:
+            with self.budget.step(share):
+                return step(), ""
+        except TooBig as refusal:
+            return None, str(refusal)
+        except ZeroDivisionError:
+            return None, UNDEFINED

@@ -1,0 +1,69 @@
+"""What a result takes for granted. A verdict carries its provisos, and whatever cites it repeats them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from compartmental.analysis.structure.problem import Problem
+from compartmental.model.expressions import symbol
+from compartmental.model.model import Model
+from compartmental.model.printing import Order
+from compartmental.model.prose import Inline, Math, Text, inlines, listed, math, plain
+
+Kind = Literal["time", "events", "values", "empty", "totals", "starts", "disease_free", "counters", "signs"]
+
+
+@dataclass(frozen=True)
+class Proviso:
+    kind: Kind
+    text: Text  # a sentence
+
+    def to_dict(self, order: Order) -> dict[str, str]:
+        return {"kind": self.kind, "text": plain(self.text, order)}
+
+
+def of_model(original: Model, at: Fraction, problem: Problem) -> list[Proviso]:
+    """How the model that is analysed differs from the one that was written."""
+    found = []
+    if original.depends_on_time:
+        found.append(Proviso("time", f"This is for the model with time frozen at t = {float(at):g}."))
+    if original.events:
+        found.append(Proviso("events", "Events are left out, with the values frozen as they are before any."))
+    if problem.assumed:
+        ties = listed(math(symbol(name), "=", value) for name, value in problem.assumed.items())
+        found.append(Proviso("values", ["This assumes ", *ties, "."]))
+    if problem.structure.empty:
+        found.append(Proviso("empty", ["Nobody is ever in ", *listed(problem.symbols(problem.structure.empty)), "."]))
+    return found
+
+
+def with_totals(problem: Problem) -> list[Proviso]:
+    laws, system = problem.laws, problem.system
+    if not laws.weights:
+        return []
+    values = {i: problem.names.tidy(problem.ring(laws.total(i, system.initial))) for i in laws.weights}
+    totals = [math(laws.total(i, system.states), "=", problem.names.written_out(values[i])) for i in laws.weights]
+    return [Proviso("totals", ["Conserved totals are taken as fixed: ", *listed(totals, most=4), "."])]
+
+
+def without_counters(problem: Problem) -> list[Proviso]:
+    counters = problem.symbols(problem.structure.counters)
+    text = ["This leaves out ", *listed(counters, most=4), ", on which nothing depends."]
+    return [Proviso("counters", text)] if counters else []
+
+
+def for_starts(conditions: Sequence[Math], word: str = "within") -> list[Proviso]:
+    return [Proviso("starts", [f"This is for starts {word} ", *listed(conditions), "."])] if conditions else []
+
+
+def distinct(provisos: Iterable[Proviso]) -> tuple[Proviso, ...]:
+    kept: list[Proviso] = []
+    for proviso in provisos:
+        kept += [] if proviso in kept else [proviso]
+    return tuple(kept)
+
+
+def sentences(provisos: Iterable[Proviso]) -> list[Inline]:
+    """To follow another sentence."""
+    return [part for proviso in provisos for part in (" ", *inlines(proviso.text))]

@@ -1,0 +1,1 @@
+"""Verdicts. `search` proposes a certificate, `check` accepts or rejects it, and `arguments` puts it into words."""

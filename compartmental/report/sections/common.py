@@ -1,0 +1,126 @@
+"""Blocks that several reports use."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental.algebra.naming import Names, size
+from compartmental.model.expressions import symbol
+from compartmental.model.model import Model
+from compartmental.model.prose import Inline, Math, Text, inlines, listed, math
+from compartmental.proofs.verdict import Verdict
+from compartmental.report.document import Block, Equations, Finding, Items, Paragraph, Section, Table
+
+MOST_ROWS = 24
+
+
+def name(text: str) -> Math:
+    return math(symbol(text))
+
+
+def named(names: Iterable[str], model: Model) -> list[Inline]:
+    """A list in which a whole family counts as one name."""
+    names, shown = list(names), dict[str, None]()
+    present = set(names)
+    whole = {
+        c.name: f"{c.name}[{','.join(axis.name for axis in c.axes)}]"
+        for c in model.compartments
+        if c.axes and present >= set(c.elements)
+    }
+    for own in names:
+        shown[whole.get(own.partition("[")[0], own)] = None
+    return listed(map(name, shown), most=14)
+
+
+def equations(lines: Sequence[Math], most: int = 2 * MOST_ROWS) -> list[Block]:
+    more = [Paragraph(f"{len(lines) - most} more are left out here.")] if len(lines) > most else []
+    return [Equations(lines[:most]), *more] if lines else []
+
+
+def table(header: Sequence[Text], rows: Sequence[Sequence[Any]], most: int = 2 * MOST_ROWS) -> list[Block]:
+    """Without columns that are empty."""
+    kept = [k for k in range(len(header)) if any(own[k] is not None and own[k] != "" for own in rows[:most])]
+    more = [Paragraph(f"{len(rows) - most} more rows are left out here.")] if len(rows) > most else []
+    return [Table([header[k] for k in kept], [[own[k] for k in kept] for own in rows[:most]]), *more] if kept else []
+
+
+def states(columns: Mapping[str, Mapping[str, float]], model: Model, *, by_element: bool = False) -> list[Block]:
+    """States side by side. Unless `by_element`, a family of more than three elements is summed."""
+    rows: list[list[Any]] = []
+    for c in model.compartments:
+        groups = {own: [own] for own in c.elements} if c.size <= 3 or by_element else {c.name: list(c.elements)}
+        for label, elements in groups.items():
+            known = ([state[own] for own in elements if own in state] for state in columns.values())
+            values = [sum(parts) if parts else None for parts in known]
+            rows += [[[name(label), ", total" * (len(elements) > 1)], *values]] * any(
+                value is not None for value in values
+            )
+    return table(["compartment", *columns], rows, most=4 * MOST_ROWS if by_element else MOST_ROWS)
+
+
+class Definitions:
+    """Shows each name the first time that a formula needs it."""
+
+    def __init__(self, names: Names) -> None:
+        self._names, self._shown = names, {names.r0}
+
+    def where(self, *formulas: Basic | None) -> list[Block]:
+        used = self._names.used_by(formula for formula in formulas if formula is not None)
+        fresh = {own: value for own, value in used.items() if own not in self._shown}
+        self._shown |= fresh.keys()
+        return (
+            [Paragraph("where"), *equations([math(own, "=", value) for own, value in fresh.items()], MOST_ROWS)]
+            if fresh
+            else []
+        )
+
+
+def matrix(
+    label: Expr, rows: Sequence[Sequence[Any]], names: Sequence[str], columns: Sequence[str] | None = None
+) -> list[Math]:
+    """As a matrix if it fits a line, else entry by entry."""
+    entries = [
+        [sympy.Float(entry) if isinstance(entry, float) and entry else sympy.S(entry or 0) for entry in own]
+        for own in rows
+    ]
+    widths = [max(4 + (7 if e.is_Float else len(str(e))) for e in column) for column in zip(*entries, strict=True)]
+    if sum(widths) <= 72 and all(size(entry) < 22 for own in entries for entry in own):
+        return [math(label, "=", entries[0][0] if len(entries) == 1 else sympy.ImmutableMatrix(entries))]
+    labels = [
+        [own.replace("[", " ").replace("]", "").replace(",", " ") for own in side] for side in (names, columns or names)
+    ]
+    return [
+        math(symbol(f"{label.name}[{a},{b}]"), "=", entry)
+        for a, own in zip(labels[0], entries, strict=True)
+        for b, entry in zip(labels[1], own, strict=True)
+        if entry != 0
+    ]
+
+
+def verdict(result: Verdict) -> list[Block]:
+    if result.status == "undecided":
+        return [
+            Finding(
+                "undecided", [*inlines(result.statement), " Not decided, because ", *inlines(result.argument[0]), "."]
+            )
+        ]
+    if result.is_proved:
+        return [Finding("proved", result.statement), Section("Proof", [Items(_abridged(result.argument))], folded=True)]
+    example = result.counterexample or {}
+    values = [
+        math(symbol(own), "=", value)
+        for part in ("parameters", "state")
+        for own, value in example.get(part, {}).items()
+    ]
+    steps: list[Text] = [result.argument[0], *([["This is at ", *listed(values, most=40), "."]] if values else [])]
+    return [Finding("refuted", result.statement), Items(steps)]
+
+
+def _abridged(steps: Sequence[Text]) -> Sequence[Text]:
+    return (
+        steps
+        if len(steps) <= MOST_ROWS
+        else [*steps[:4], f"The next {len(steps) - 6} steps are alike, and are in the JSON.", *steps[-2:]]
+    )

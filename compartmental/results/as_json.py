@@ -1,0 +1,147 @@
+"""An analysis as strict JSON data. Formulas are strings in `.cmp` syntax."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from compartmental.analysis.equilibria.stability import Equilibrium
+from compartmental.analysis.reproduction.r0 import generation
+from compartmental.model.printing import Order, arrow_text, formula
+from compartmental.model.prose import plain
+from compartmental.model.provisos import Proviso
+from compartmental.proofs.verdict import Verdict
+from compartmental.results.equilibria import DiseaseFree, EndemicStates
+from compartmental.results.parts import Parts
+
+_LARGEST_MATRIX = 64
+
+
+def as_json(analysis: Parts) -> dict[str, Any]:
+    problem, control, model = analysis.study.problem, analysis.control, analysis.study.problem.model
+    data = {
+        "schema": 1,
+        "model": {"name": model.name, "title": model.title, "time_unit": model.time_unit},
+        "equations": model.equations if problem.is_symbolic else None,
+        "infected": analysis.infected,
+        "new_infections": [
+            arrow_text(model.flows[k]) for k in np.unique(problem.numeric.flow_family[problem.structure.new])
+        ],
+        "counters": [model.state_names[i] for i in problem.structure.counters],
+        "empty": [model.state_names[i] for i in problem.structure.empty],
+        "assuming": problem.assumed,
+        "provisos": analysis.provisos,
+        "definitions": analysis.definitions,
+        "r0": _r0(analysis),
+        "next_generation": _matrices(analysis),
+        "case_distribution": analysis.case_distribution,
+        "disease_free": analysis.disease_free and _disease_free(analysis.disease_free),
+        "endemic": analysis.endemic and _endemic(analysis.endemic, analysis),
+        "well_posed": analysis.well_posed,
+        "threshold": analysis.threshold,
+        "assumptions": analysis.assumptions,
+        "bifurcation": analysis.bifurcation,
+        "sensitivity": analysis.sensitivity,
+        "critical_values": analysis.critical_values,
+        "control": {**dataclasses.asdict(control), "doubling_time": control.doubling_time},
+        "final_size": analysis.final_size,
+        "claims": analysis.claims,
+        "warnings": [warning.to_dict() for warning in analysis.warnings],
+    }
+    return dict(strict(data, model.order))
+
+
+def strict(value: Any, order: Order) -> Any:
+    """Records, formulas and arrays as plain data, with None for a number that is not finite."""
+    if isinstance(value, Verdict):
+        return _verdict(value, order)
+    if isinstance(value, Proviso):
+        return value.to_dict(order)
+    if isinstance(value, sympy.Basic):
+        return formula(value, order)
+    if dataclasses.is_dataclass(value):
+        return {own.name: strict(getattr(value, own.name), order) for own in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): strict(item, order) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [strict(item, order) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _verdict(verdict: Verdict, order: Order) -> dict[str, Any]:
+    steps = [plain(step, order) for step in verdict.argument]
+    return {
+        "status": verdict.status,
+        "statement": plain(verdict.statement, order),
+        "provisos": strict(verdict.provisos, order),
+        "argument": steps if verdict.is_proved else None,
+        "reason": None if verdict.is_proved else steps[0],
+        "counterexample": strict(verdict.counterexample, order),
+        "certificate": strict(verdict.certificate, order),
+    }
+
+
+def _r0(analysis: Parts) -> dict[str, Any]:
+    r0, frozen = analysis.r0, analysis.study.r0
+    periodic = analysis.periodic and {
+        "period": analysis.period,
+        "multiplier": analysis.periodic.multiplier,
+        "frozen": {"expression": frozen.formula, "value": frozen.value},
+    }
+    return {
+        "expression": r0.formula,
+        "value": r0.value,
+        "reason": r0.reason or None,
+        "routes": r0.routes,
+        "at_start": analysis.study.given.r0_at_start,
+        "periodic": periodic,
+    }
+
+
+def _matrices(analysis: Parts) -> dict[str, Any] | None:
+    study, made = analysis.study, analysis.study.r0.matrices
+    if not analysis.disease_free or len(analysis.infected) > _LARGEST_MATRIX:
+        return None
+    y = None if study.given.values.missing else study.given.found.vector
+    numbers = None if y is None else generation(study.problem, y, study.given.values.vector)
+    formulas = made and {
+        "F": made.F,
+        "V": made.V,
+        "K": made.K,
+        "receiving": [analysis.infected[i] for i in made.receiving],
+    }
+    return {"expression": formulas, "value": numbers and {"F": numbers.F, "V": numbers.V, "K": numbers.K}}
+
+
+def _point(point: Equilibrium) -> dict[str, Any]:
+    return {"value": point.value, "stable": point.stable, "eigenvalues": [[z.real, z.imag] for z in point.eigenvalues]}
+
+
+def _disease_free(state: DiseaseFree) -> dict[str, Any]:
+    numbers = _point(state.point) if state.point else {"value": state.value, "stable": None, "eigenvalues": None}
+    return {
+        "expression": state.expression,
+        **numbers,
+        "routh_hurwitz": state.characteristic,
+        "local": state.local,
+        "global": state.global_,
+    }
+
+
+def _endemic(states: EndemicStates, analysis: Parts) -> dict[str, Any]:
+    return {
+        "expression": states.formula,
+        "forms": states.forms,
+        "points": [{**_point(point), "routh_hurwitz": states.conditions(point)} for point in states.points],
+        "complete": states.complete,
+        "reason": analysis.study.given.endemic.reason or states.no_forms or None,
+        "routh_hurwitz": states.characteristic,
+        "root_counts": states.root_counts,
+        "existence": states.existence,
+        "local": states.local,
+        "global": states.global_,
+    }

@@ -1,0 +1,214 @@
+"""The disease-free and endemic states as a user reads them. Each part is computed when it is first read."""
+
+import math
+from functools import cached_property
+
+import flint
+from sympy import Expr
+
+from compartmental.algebra.budget import TooBig
+from compartmental.algebra.naming import size
+from compartmental.algebra.ratio import Ratio
+from compartmental.analysis.equilibria import routh_hurwitz as characteristic
+from compartmental.analysis.equilibria.endemic_forms import Form
+from compartmental.analysis.equilibria.routh_hurwitz import Factor
+from compartmental.analysis.equilibria.stability import Equilibrium, ball_jacobian, point
+from compartmental.analysis.structure.smoothness import is_smooth
+from compartmental.analysis.study import Study
+from compartmental.model.expressions import starred, symbol
+from compartmental.proofs.search.existence import RootCounts
+from compartmental.proofs.search.theorems import Theorems
+from compartmental.proofs.verdict import Verdict
+
+_LARGEST = 24  # compartments whose Routh–Hurwitz conditions are listed
+
+
+class DiseaseFree:
+    def __init__(self, study: Study, theorems: Theorems) -> None:
+        self._study, self._theorems = study, theorems
+
+    @cached_property
+    def expression(self) -> dict[str, Expr] | None:
+        """In the parameters, without the counters."""
+        formula, problem = self._study.given.found.formula, self._study.problem
+        return None if formula is None else {problem.model.state_names[i]: formula[i] for i in problem.structure.shown}
+
+    @cached_property
+    def value(self) -> dict[str, float] | None:
+        vector, problem = self._study.given.found.vector, self._study.problem
+        return (
+            None
+            if vector is None
+            else {problem.model.state_names[i]: float(vector[i]) + 0.0 for i in problem.structure.shown}
+        )
+
+    @property
+    def point(self) -> Equilibrium | None:
+        return self._study.given.disease_free
+
+    @property
+    def stable(self) -> bool | None:
+        """At the given values. None if an eigenvalue lies on the imaginary axis, or if values are missing."""
+        return self.point.stable if self.point else None
+
+    @property
+    def local(self) -> Verdict:
+        return self._theorems.disease_free_local
+
+    @property
+    def global_(self) -> Verdict:
+        return self._theorems.disease_free_global
+
+    @cached_property
+    def characteristic(self) -> list[Factor] | None:
+        study, problem = self._study, self._study.problem
+        if study.r0.matrices is None or len(problem.structure.live) > _LARGEST:
+            return None
+        if self.point and self.point.balls is None and not is_smooth(problem.model):
+            return None  # a rate switches there, and its formula has the slope of one side only
+        pairs = zip(study.given.found.formula or (), study.r0.matrices.state, strict=True)
+        state = [value if value.is_rational_function() else name for value, name in pairs]
+        at = dict(zip(problem.system.states, state, strict=True))
+
+        def entry(i: int, j: int) -> Ratio:
+            return problem.ring(problem.system.jacobian[i][j].xreplace(at))
+
+        formulas = problem.attempt(
+            lambda: characteristic.factored(problem, entry, problem.laws, study.endemic.with_r0), 0.3
+        )[0]
+        return _with_values(study, formulas, self.point)
+
+
+class EndemicStates:
+    def __init__(self, study: Study, theorems: Theorems) -> None:
+        self._study, self._theorems = study, theorems
+
+    @property
+    def points(self) -> list[Equilibrium]:
+        """Every non-negative equilibrium with infection at the given values, least infection first."""
+        return self._study.given.endemic.points
+
+    @property
+    def complete(self) -> bool:
+        """False if the points were found by search, which can miss some."""
+        return self._study.given.endemic.complete
+
+    @cached_property
+    def forms(self) -> list[Form] | None:
+        """Each kind of endemic state as a closed form or a polynomial, in the analysis's definitions."""
+        forms = self._study.endemic.forms[0]
+        if forms is None or not all(any(self._gives(form, point) for form in forms) for point in self.points):
+            return None
+        return forms
+
+    @property
+    def no_forms(self) -> str:
+        """Why there are none."""
+        special = "the formulas for general values do not hold at the given ones"
+        return self._study.endemic.forms[1] or (special if self.forms is None else "")
+
+    def _gives(self, form: Form, state: Equilibrium) -> bool:
+        """Whether a form, read as it is printed, gives this state. At special values it may be 0/0, or miss one."""
+        problem = self._study.problem
+        balls = state.balls or [flint.arb(value) for value in state.vector.tolist()]
+        known = {**problem.given.exact, **dict(zip(problem.system.states, balls, strict=True))}
+        forces = {symbol(name): value for name, value in form.state.items() if name not in state.value}
+        if form.meaning is not None:
+            forces[form.unknown] = problem.names.at(known)(form.meaning)
+        at = problem.names.at(known | forces)
+        if form.unknown is not None:
+            terms = [at.number(c * form.unknown**k) for k, c in enumerate(reversed(form.coefficients))]
+            sizes = [abs(term) for term in terms if term]
+            if None in terms or not sizes or abs(sum(filter(None, terms))) > 1e-6 * max(sizes):
+                return False
+        pairs = [(at.number(value), state.value[name]) for name, value in form.state.items() if name in state.value]
+        return all(
+            value is not None and math.isclose(value, true, rel_tol=1e-5, abs_tol=1e-300) for value, true in pairs
+        )
+
+    @cached_property
+    def formula(self) -> dict[str, Expr] | None:
+        forms = self.forms or []
+        return forms[0].state if len(forms) == 1 and forms[0].unknown is None else None
+
+    @cached_property
+    def expression(self) -> dict[str, Expr] | None:
+        """The closed form in the parameters alone, where there is exactly one."""
+        return self.formula and {
+            name: self._study.problem.names.written_out(value) for name, value in self.formula.items()
+        }
+
+    @property
+    def existence(self) -> Verdict:
+        return self._theorems.existence
+
+    @property
+    def root_counts(self) -> RootCounts | None:
+        return self._theorems.root_counts
+
+    @property
+    def local(self) -> Verdict:
+        return self._theorems.endemic_local
+
+    @property
+    def global_(self) -> Verdict:
+        return self._theorems.endemic_global
+
+    @cached_property
+    def characteristic(self) -> list[Factor] | None:
+        """Formulas that hold at every endemic state, in the parameters and the starred compartments."""
+        problem = self._study.problem
+        if self.forms == [] or len(problem.structure.live) > 10:
+            return None
+        found = problem.attempt(self._in_closed_form, 0.1)[0] or problem.attempt(self._in_stars, 0.1)[0]
+        return found and characteristic.without_values(problem.names, found)
+
+    def conditions(self, state: Equilibrium) -> list[Factor] | None:
+        """The same factors with their values at one of the points."""
+        small = len(self._study.problem.structure.live) <= _LARGEST
+        return _with_values(self._study, self.characteristic, state) if small and state.inertia else None
+
+    def _in_closed_form(self) -> list[Factor]:
+        problem, solution = self._study.problem, self._study.endemic.full[0]
+        if not solution or len(solution.families) != 1 or (closed := solution.families[0].closed) is None:
+            raise TooBig("there is no closed form")
+        state = {solution.equations.variables[i]: value for i, value in closed.items()}
+        factors = characteristic.factored(
+            problem,
+            lambda i, j: problem.ring(problem.system.jacobian[i][j]).subs(state),
+            problem.laws,
+            self._study.endemic.with_r0,
+        )
+        at = problem.names.at(problem.given.exact)
+        if self.points and any(at.number(c) is None for factor in factors for c in factor.coefficients or ()):
+            raise TooBig("the closed form is undefined at the given values")
+        if any(
+            factor.coefficients is None or sum(map(size, factor.coefficients)) > 70 * len(factor.coefficients)
+            for factor in factors
+        ):
+            raise TooBig("the closed form is too long")
+        return factors
+
+    def _in_stars(self) -> list[Factor]:
+        problem = self._study.problem
+        stars = {state: starred(state) for state in problem.system.states}
+
+        def write(value: Ratio) -> Expr:
+            return problem.names.tidy(value).xreplace(stars)
+
+        return characteristic.factored(
+            problem, lambda i, j: problem.ring(problem.system.jacobian[i][j]), problem.laws, write
+        )
+
+
+def _with_values(study: Study, factors: list[Factor] | None, state: Equilibrium | None) -> list[Factor] | None:
+    problem = study.problem
+    if state is None or not problem.is_symbolic or not study.given.valued.laws.is_exact:
+        return factors and characteristic.without_values(problem.names, factors)
+    balls = state.balls or [flint.arb(value, 1e-11 * abs(value)) for value in state.vector.tolist()]
+    laws = study.given.valued.laws
+    at = point(problem, study.given.values, balls, dict(zip(map(starred, problem.system.states), balls, strict=True)))
+    same = factors is not None and laws.free == problem.laws.free
+    return characteristic.at_values(
+        problem, factors if same else None, at, ball_jacobian(problem, study.given.values, balls, laws), laws
+    )
