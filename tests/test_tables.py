@@ -298,3 +298,15 @@ def test_a_damaged_workbook(load, tmp_path):
         (tmp_path / "x").write_bytes(data)
         with pytest.raises(cm.SpecError, match="Save it again"):
             load(REGIONS)
+
+
+@pytest.mark.parametrize(("label", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("서울", "cp949")])
+def test_labels_in_another_code_page_are_not_garbled_silently(load, tmp_path, label, encoding):
+    (tmp_path / "x").write_bytes(f"city,N\nOslo,1\n{label},2\n".encode(encoding))
+    warnings = load('index city from "x"').warnings
+    assert any("cell A3" in own.message and "garbled" in own.message for own in warnings)
+
+
+def test_one_stray_byte_does_not_garble_a_table(load, tmp_path):
+    (tmp_path / "x").write_bytes("city,N\nMalmö,1\nŁódź,2\n".encode() + b"Li\xe8ge,3\n")
+    assert load('index city from "x"').indices[0].labels == ("Malmö", "Łódź", "Liège")

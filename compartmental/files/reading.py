@@ -11,7 +11,7 @@ from compartmental.diagnostics import Diagnostic, Span, error
 from compartmental.files.delimited import SPACES, is_comment, text_rows
 from compartmental.files.labels import counts_up, key
 from compartmental.files.sheet import Cell, Row, Sheet, is_number
-from compartmental.files.text import decode, read_bytes
+from compartmental.files.text import decode, is_unicode, looks_garbled, read_bytes
 from compartmental.files.where import Condition, chosen_rows, column_of
 from compartmental.files.workbook import is_workbook, workbook_rows
 
@@ -59,6 +59,8 @@ def read_sheet(table: Table | Path, headings: Sequence[str] = (), labels: Sequen
     ragged = Sheet(
         file, rows if is_from_r and separator == SPACES else _without_title(rows, is_heading), separator, table.warnings
     )
+    if not is_workbook(data) and not is_unicode(data):
+        _warn_if_garbled(ragged)
     whole = replace(ragged, rows=_squared(_aligned(ragged, is_from_r), file))
     return (_narrowed(whole, where, set(map(key, headings))) if where else whole), whole
 
@@ -69,6 +71,13 @@ def _narrowed(sheet: Sheet, where: list[Condition], needed: set[str]) -> Sheet:
     spent = {column_of(sheet, own.column) for own in where if own.test == "==" and key(own.column) not in needed}
     kept = [k for k in range(len(rows[0])) if k not in spent and any(row[k].text for row in rows)]
     return replace(sheet, rows=[[row[k] for k in kept] for row in rows] if kept else rows)
+
+
+def _warn_if_garbled(sheet: Sheet) -> None:
+    garbled = next((cell for row in sheet.rows for cell in row if looks_garbled(cell.text)), None)
+    if garbled is not None:
+        message = f"`{garbled.text}` looks garbled: the file is not UTF-8, and was read as Windows-1252"
+        sheet.warn(message, garbled, "Save it as CSV UTF-8.")
 
 
 def _without_comments(rows: list[Row], known: set[str]) -> list[Row]:

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -43,12 +44,30 @@ def decode(data: bytes, file: str) -> str:
     """Decoded text whose lines end in LF."""
     for encoding in _encodings(data):
         try:
-            text = data.decode(encoding)
+            text = _with_stray_bytes(data) if encoding == "cp1252" else data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if not _BINARY.search(text):
             return unify_lines(text)
     raise error("unreadable-file", "this is not a text file", Span(file), "Save it as plain text, best in UTF-8.")
+
+
+def is_unicode(data: bytes) -> bool:
+    return _encodings(data)[0] != "utf-8" or not _STRAY.search(data.decode("utf-8", "surrogateescape"))
+
+
+def looks_garbled(text: str) -> bool:
+    """Whether it has more accents than Western words have, as another code page gives when read as theirs."""
+    return sum(not letter.isascii() for letter in text) >= max(3, len(text) / 2)
+
+
+def _with_stray_bytes(data: bytes) -> str:
+    """Windows-1252, or UTF-8 into which a few letters of it were pasted."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = _STRAY.findall(text)
+    if 2 * len(strays) >= sum(not letter.isascii() for letter in text):
+        return data.decode("cp1252")
+    return _STRAY.sub(lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 
 def unify_lines(text: str) -> str:
