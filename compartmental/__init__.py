@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from compartmental.loading import load as load
     from compartmental.loading import loads as loads
     from compartmental.model.model import Model as Model
+    from compartmental.proofs.verify import verify as verify
     from compartmental.report.plots.diagram import diagram as diagram
     from compartmental.results.analysis import Analysis as Analysis
     from compartmental.results.analysis import analyze as analyze
@@ -48,6 +49,7 @@ _HOMES = {
     "ComputationError": "diagnostics",
     "analyze": "results.analysis",
     "Analysis": "results.analysis",
+    "verify": "proofs.verify",
     "bifurcation": "analysis.bifurcation.branches",
     "with_r0": "analysis.planning.target_r0",
     "proportions": "analysis.structure.proportions",

@@ -45,6 +45,7 @@ CATALOGUE = {
         "Give each column a header, and each row a label and numbers.",
     ),
     "bad-option": Kind("error", "An argument or option has an impossible value.", "See --help for the command."),
+    "bad-analysis": Kind("error", "A file is not the JSON of an analysis.", "Write one with `analyze --json`."),
     "bad-sbml": Kind("error", "A file is not valid SBML.", "Check it with an SBML validator."),
     "unsupported": Kind(
         "error", "A construct cannot be expressed in the format or method.", "Rewrite it, or leave it out."

@@ -10,6 +10,7 @@ DIGITS = 2000  # of an exact number's numerator or denominator
 INDEX_SIZE = 10_000
 COMPARTMENTS = 100_000  # counting each element of a family
 FAMILY_SIZE = 4_000_000  # elements of a parameter, members of a flow, terms of a sum
+CERTIFICATE_CHARACTERS = 4_000_000  # in all the formulas of an analysis that is verified
 EXPRESSION_SIZE = 10_000_000  # of one expression with every `let` written out
 DIAGNOSTICS = 50  # errors reported for one file
 POINTS = 10_000_000  # output times of one run

@@ -1,7 +1,7 @@
 """Conserved totals: weighted sums of compartments whose derivative is zero in every state."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,26 +12,28 @@ import sympy
 from compartmental.algebra.budget import charge
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import rational
-from compartmental.algebra.system import System
 from compartmental.model.evaluate import Array
+
+Key = Any  # a compartment's position, or its symbol
+Changes = Sequence[Mapping[Key, sympy.Rational]]  # by flow
 
 
 @dataclass(frozen=True)
 class Laws:
     """Each total is keyed by the compartment that it determines, which has weight 1 in it and is in no other."""
 
-    members: list[int]
-    weights: dict[int, dict[int, Any]]
+    members: list[Key]
+    weights: dict[Key, dict[Key, Any]]
 
     @property
-    def free(self) -> list[int]:
+    def free(self) -> list[Key]:
         return [i for i in self.members if i not in self.weights]
 
     @property
     def is_exact(self) -> bool:
         return not any(isinstance(weight, float) for own in self.weights.values() for weight in own.values())
 
-    def on(self, members: list[int]) -> "Laws":
+    def on(self, members: list[Key]) -> "Laws":
         """The same totals, with the other compartments empty."""
         inside = set(members)
         return Laws(
@@ -39,10 +41,10 @@ class Laws:
             {i: {j: w for j, w in own.items() if j in inside} for i, own in self.weights.items() if i in inside},
         )
 
-    def reduced(self, jacobian: Callable[[int, int], Any], number: Callable[[Any], Any]) -> list[list[Any]]:
+    def reduced(self, jacobian: Callable[[Key, Key], Any], number: Callable[[Any], Any]) -> list[list[Any]]:
         """The Jacobian of the free compartments, with the totals held fixed."""
 
-        def entry(i: int, j: int) -> Any:
+        def entry(i: Key, j: Key) -> Any:
             value = jacobian(i, j)
             for dependent, weights in self.weights.items():
                 if j in weights:
@@ -70,13 +72,13 @@ class Laws:
         return sympy.Add(*(weight * state[i] for i, weight in self.weights[dependent].items()))
 
 
-def exact_laws(system: System, rates: Sequence[Ratio], members: list[int], avoid: Sequence[int] = ()) -> Laws:
+def exact_laws(changes: Changes, rates: Sequence[Ratio], members: list[Key], avoid: Sequence[Key] = ()) -> Laws:
     """Totals are guessed from exact values at a few points, and then each is proved. `avoid` is determined last."""
     columns, draws = _by_preference(members, avoid), random.Random(0)
     place = {i: column for column, i in enumerate(columns)}
     changing = [
         (rate, {place[i]: flint.fmpq(n.p, n.q) for i, n in own.items() if i in place})
-        for rate, own in zip(rates, system.changes, strict=True)
+        for rate, own in zip(rates, changes, strict=True)
     ]
     changing = [(rate, own) for rate, own in changing if rate and own]
     samples = [[flint.fmpq(0)] * len(columns) for _ in range(len(columns) + 2)]
@@ -95,11 +97,11 @@ def exact_laws(system: System, rates: Sequence[Ratio], members: list[int], avoid
         | {columns[p]: -rational(row[j]) for p, row in zip(pivots, rows, strict=True) if row[j]}
         for j in sorted(set(range(len(columns))) - set(pivots))
     }
-    return Laws(members, {i: own for i, own in weights.items() if _is_conserved(system, rates, own)})
+    return Laws(members, {i: own for i, own in weights.items() if _is_conserved(changes, rates, own)})
 
 
-def _is_conserved(system: System, rates: Sequence[Ratio], weights: dict[int, Any]) -> bool:
-    nets = (sum(weights.get(i, 0) * count for i, count in changes.items()) for changes in system.changes)
+def _is_conserved(changes: Changes, rates: Sequence[Ratio], weights: dict[Key, Any]) -> bool:
+    nets = (sum(weights.get(i, 0) * count for i, count in own.items()) for own in changes)
     terms = [rate * int(net.p) / int(net.q) for rate, net in zip(rates, nets, strict=True) if net and rate]
     return not terms or not sum(terms[1:], terms[0])
 

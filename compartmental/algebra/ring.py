@@ -24,6 +24,9 @@ class Interval(NamedTuple):
     low: Fraction | None = None
     high: Fraction | None = None
 
+    def holds(self, value: Fraction) -> bool:
+        return (self.low is None or value > self.low) and (self.high is None or value < self.high)
+
 
 POSITIVE, REAL = Interval(Fraction(0)), Interval()
 

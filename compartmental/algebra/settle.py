@@ -1,17 +1,27 @@
 """Choices, extremes and powers of zero, simplified where the signs of the parameters decide them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.algebra.ring import Ring
+from compartmental.algebra.ring import Ring, is_opaque
+from compartmental.model.expressions import nodes
 
 
-def settle(ring: Ring, node: Basic, kept: Collection[Basic]) -> Basic:
+def settled(ring: Ring, expression: Expr, values: Mapping[Expr, Expr], states: Collection[Expr]) -> Expr:
+    """With values put in for some states, and with min(0, c) and the like decided for positive parameters."""
+    result = expression.xreplace(values)
+    undecided = (node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(states))
+    # A test of parameters alone is a switch, such as `wet == 0`, and zero is one of its settings.
+    switches = {node for node in nodes(expression) if node.is_Relational and node.free_symbols.isdisjoint(states)}
+    return result.xreplace({node: _settle(ring, node, switches) for node in undecided})
+
+
+def _settle(ring: Ring, node: Basic, kept: Collection[Basic]) -> Basic:
     if not node.args or node in kept:
         return node
-    args = tuple(settle(ring, arg, kept) for arg in node.args)
+    args = tuple(_settle(ring, arg, kept) for arg in node.args)
     node = node if args == node.args else node.func(*args)
     if node.is_Relational and (sign := _sign(ring, node.lhs - node.rhs)) is not None:
         return node.func(sign, 0)

@@ -1,4 +1,4 @@
-"""A posed model with its R0 and equilibria, at the given values and at any others. Proofs and branches build on it."""
+"""A model's disease-free state, R0 and endemic states: as formulas, at the given values, and at any others."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,13 +6,14 @@ from fractions import Fraction
 from functools import cached_property
 
 from compartmental.algebra.budget import Budget
+from compartmental.algebra.regions import Bound
 from compartmental.analysis.equilibria.disease_free import Found
 from compartmental.analysis.equilibria.endemic_forms import Endemic
-from compartmental.analysis.equilibria.endemic_points import Points, Valued, endemic_points
+from compartmental.analysis.equilibria.endemic_points import AtValues, Points, endemic_points
 from compartmental.analysis.equilibria.special_cases import pose
 from compartmental.analysis.equilibria.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
 from compartmental.analysis.reproduction.r0 import ReproductionNumber, generation, reproduction_number, value_at
-from compartmental.analysis.structure.capacities import Bound, capacities
+from compartmental.analysis.structure.capacities import capacities
 from compartmental.analysis.structure.problem import Values
 from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
@@ -20,6 +21,8 @@ from compartmental.model.provisos import of_model
 
 
 class Study:
+    """Each part is computed when it is first read. `found` is the disease-free state at the given values."""
+
     def __init__(
         self,
         model: Model,
@@ -30,19 +33,19 @@ class Study:
         as_written: bool = False,
     ) -> None:
         """No parameter in `keep` is tied to its given value. With `as_written`, no flows are joined."""
-        self.states, found = pose(model, at, budget, keep, as_written)
-        self.problem = self.states.problem
-        self.given = Snapshot(self, self.problem.given)
-        self.given.found = found
-        self.provisos = of_model(model, at, self.problem)
+        self.disease_free, self.found = pose(model, at, budget, keep, as_written)
+        self.problem = problem = self.disease_free.problem
+        self.given = Snapshot(self, problem.given)
+        self.provisos = of_model(model, float(at), problem.assumed, problem.symbols(problem.structure.empty))
 
     @cached_property
     def r0(self) -> ReproductionNumber:
-        return reproduction_number(self.problem, self.given.found)
+        return reproduction_number(self.problem, self.found)
 
     @cached_property
     def endemic(self) -> Endemic:
-        return Endemic(self.problem, self.r0)
+        matrices = self.r0.matrices
+        return Endemic(self.problem, self.r0.formula, matrices.F if matrices else [], matrices.V if matrices else [])
 
     @cached_property
     def capacities(self) -> list[Bound]:
@@ -51,83 +54,87 @@ class Study:
     def at(self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True) -> "Snapshot":
         return Snapshot(self, Values(self.problem.model, changes), near, search=search)
 
+    def r0_at(self, changes: Mapping[str, Fraction]) -> float | None:
+        return self.at(changes).r0
 
-class Snapshot:
+
+class Snapshot(AtValues):
     """The numbers at one set of values. Without `search`, endemic states are found exactly or not at all."""
 
     def __init__(self, study: Study, values: Values, near: Sequence[Array] = (), *, search: bool = True) -> None:
-        self.study, self.values = study, values
-        self.valued = Valued(study.problem, values)
-        self._near, self._search = near, search
+        super().__init__(study.problem, values)
+        self._study, self._near, self._may_search = study, near, search
+        self.is_given = values is study.problem.given
 
     @cached_property
     def found(self) -> Found:
-        return self.study.states.at(self.values)
+        return self._study.found if self.is_given else self._study.disease_free.at(self.values)
 
     @cached_property
     def r0(self) -> float | None:
-        if self is self.study.given:
-            return self.study.r0.value
-        if not self.found or not self.study.problem.structure.new.any():
+        if self.is_given:
+            return self._study.r0.value
+        if not self.found or not self.problem.structure.new.any():
             return None
-        expression = self.study.r0.expression if self.found.formula == self.study.given.found.formula else None
-        return value_at(self.study.problem, expression, self.found, self.values)[0]
+        is_same_state = self.found.formula == self._study.found.formula
+        expression = self._study.r0.expression if is_same_state else None
+        return value_at(self.problem, expression, self.found, self.values)[0]
 
     @cached_property
     def r0_at_start(self) -> float | None:
         """With the initial sizes in place of the disease-free state, which the population may take long to reach."""
-        if self.values.missing or not self.study.problem.structure.new.any():
+        if self.values.missing or not self.problem.structure.new.any():
             return None
-        return generation(self.study.problem, self.study.states.start(self.values), self.values.vector).value
+        return generation(self.problem, self._study.disease_free.start(self.values), self.values.vector).value
 
     @cached_property
     def disease_free(self) -> Equilibrium | None:
-        problem, found = self.study.problem, self.found
-        if found.vector is None or self.values.missing:
+        if self.found.vector is None or self.values.missing:
             return None
-        if found.formula is None:
-            return numerical_equilibrium(problem, self.values, found.vector, self.valued.laws)
-        return exact_equilibrium(problem, self.values, [self.values.balls(v) for v in found.formula], self.valued.laws)
+        if self.found.formula is None:
+            return numerical_equilibrium(self.problem, self.values, self.found.vector, self.laws)
+        balls = [self.values.balls(value) for value in self.found.formula]
+        return exact_equilibrium(self.problem, self.values, balls, self.laws)
 
     @property
     def is_at_rest(self) -> bool:
         """Whether the disease-free state is an equilibrium. One that the spec states need not be."""
         if self.found.vector is None or self.values.missing:
             return False
-        return not self.study.problem.model.disease_free or self.valued.search.is_balanced(self.found.vector)
+        return not self.problem.model.disease_free or self.search.is_balanced(self.found.vector)
 
     @property
     def has_own_totals(self) -> bool:
         """Whether a stated disease-free state has other conserved totals than the initial state."""
-        if not self.is_at_rest or not self.study.problem.model.disease_free or self.found.vector is None:
+        if not self.is_at_rest or not self.problem.model.disease_free or self.found.vector is None:
             return False
-        return not self.valued.laws.agree(self.found.vector, self.valued.search.anchor)
+        return not self.laws.agree(self.found.vector, self.search.anchor)
 
     @cached_property
     def unstable_without_infection(self) -> bool:
         """Whether the uninfected compartments' own Jacobian has an eigenvalue with positive real part."""
-        problem, state = self.study.problem, self.disease_free
+        state = self.disease_free
         if state is None:
             return False
-        laws = self.valued.laws.on(problem.structure.uninfected)
+        laws = self.laws.on(self.problem.structure.uninfected)
         if state.balls is None:
-            return numerical_equilibrium(problem, self.values, state.vector, laws).stable is False
-        return exact_equilibrium(problem, self.values, state.balls, laws).stable is False
+            return numerical_equilibrium(self.problem, self.values, state.vector, laws).stable is False
+        return exact_equilibrium(self.problem, self.values, state.balls, laws).stable is False
 
     @cached_property
     def endemic(self) -> Points:
-        if not self.study.problem.structure.infected:
+        if not self.problem.structure.infected:
             return Points([], True)
-        near = [*([] if self.found.vector is None else [self.found.vector]), *self._near]
-        found = endemic_points(self.valued, near, search=self._search)
+        free = [] if self.found.vector is None else [self.found.vector]
+        found = endemic_points(self, [*free, *self._near], search=self._may_search)
         return replace(found, points=[point for point in found.points if self._can_be_reached(point)])
 
     def _can_be_reached(self, point: Equilibrium) -> bool:
         """A model in proportions has equilibria above 100% too, which no solution that starts below can reach."""
-        problem = self.study.problem
-        for bound in self.study.capacities:
-            members, limit = [problem.system.position[x] for x in bound.members], self.values.balls.number(bound.limit)
-            start = problem.numeric.initial_state(self.values.vector)
+        for bound in self._study.capacities:
+            members = [self.problem.system.position[x] for x in bound.members]
+            limit = self.values.balls.number(bound.limit)
+            start = self.problem.numeric.initial_state(self.values.vector)
             if limit is not None and start[members].sum() <= limit * (1 + 1e-12) < point.vector[members].sum():
                 return False
         return True

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy
 from sympy import Basic
 
+from compartmental.model.expressions import TIME
 from compartmental.model.printing import Order, formula
 
 R0 = re.compile(r"\bR0\b")  # in running text, for the formats that can lower its zero
@@ -41,6 +42,10 @@ class Partial(sympy.Symbol):
 
 def math(*parts: Basic | float | str) -> Math:
     return Math(parts)
+
+
+def rate_of(total: sympy.Expr) -> sympy.Expr:
+    return sympy.Derivative(total, TIME, evaluate=False)
 
 
 Inline = str | Strong | Code | Math

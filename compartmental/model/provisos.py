@@ -1,11 +1,11 @@
 """What a result takes for granted. A verdict carries its provisos, and whatever cites it repeats them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Literal
 
-from compartmental.analysis.structure.problem import Problem
+from sympy import Expr
+
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.printing import Order
@@ -23,32 +23,27 @@ class Proviso:
         return {"kind": self.kind, "text": plain(self.text, order)}
 
 
-def of_model(original: Model, at: Fraction, problem: Problem) -> list[Proviso]:
+def of_model(original: Model, at: float, assumed: Mapping[str, Expr], empty: Sequence[Expr]) -> list[Proviso]:
     """How the model that is analysed differs from the one that was written."""
     found = []
     if original.depends_on_time:
-        found.append(Proviso("time", f"This is for the model with time frozen at t = {float(at):g}."))
+        found.append(Proviso("time", f"This is for the model with time frozen at t = {at:g}."))
     if original.events:
         found.append(Proviso("events", "Events are left out, with the values frozen as they are before any."))
-    if problem.assumed:
-        ties = listed(math(symbol(name), "=", value) for name, value in problem.assumed.items())
+    if assumed:
+        ties = listed(math(symbol(name), "=", value) for name, value in assumed.items())
         found.append(Proviso("values", ["This assumes ", *ties, "."]))
-    if problem.structure.empty:
-        found.append(Proviso("empty", ["Nobody is ever in ", *listed(problem.symbols(problem.structure.empty)), "."]))
+    if empty:
+        found.append(Proviso("empty", ["Nobody is ever in ", *listed(empty), "."]))
     return found
 
 
-def with_totals(problem: Problem) -> list[Proviso]:
-    laws, system = problem.laws, problem.system
-    if not laws.weights:
-        return []
-    values = {i: problem.names.tidy(problem.ring(laws.total(i, system.initial))) for i in laws.weights}
-    totals = [math(laws.total(i, system.states), "=", problem.names.written_out(values[i])) for i in laws.weights]
-    return [Proviso("totals", ["Conserved totals are taken as fixed: ", *listed(totals, most=4), "."])]
+def with_totals(totals: Sequence[Math]) -> list[Proviso]:
+    text = ["Conserved totals are taken as fixed: ", *listed(totals, most=4), "."]
+    return [Proviso("totals", text)] if totals else []
 
 
-def without_counters(problem: Problem) -> list[Proviso]:
-    counters = problem.symbols(problem.structure.counters)
+def without_counters(counters: Sequence[Expr]) -> list[Proviso]:
     text = ["This leaves out ", *listed(counters, most=4), ", on which nothing depends."]
     return [Proviso("counters", text)] if counters else []
 

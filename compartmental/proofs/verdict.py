@@ -1,63 +1,73 @@
 """A statement about all admissible parameter values, and its standing."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from compartmental.model.prose import Text, inlines
-from compartmental.model.provisos import Proviso, distinct, sentences
+from compartmental.model.prose import Text, inlines, plain
+from compartmental.model.provisos import Proviso, sentences
+from compartmental.proofs.check.checker import Checked
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`argument` is the proof, or what goes wrong at `counterexample`, or the reason for not deciding.
+class Undecided:
+    conclusion: Text
+    provisos: tuple[Proviso, ...]
 
-    `certificate` has the formulas that a program needs to check a proof again.
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """It is proved or refuted only through what the checker returned.
+
+    `argument` is the proof in words, or what goes wrong at the counterexample, or the reason for not deciding.
     """
 
-    status: Literal["proved", "refuted", "undecided"]
-    conclusion: Text
+    finding: Checked | Undecided
     argument: Sequence[Text]
-    counterexample: Mapping[str, Any] | None = None
-    certificate: Mapping[str, Any] = field(default_factory=dict)
-    provisos: tuple[Proviso, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Verdict {self.status}: {plain(self.statement)}>"
 
     @property
-    def statement(self) -> Text:
-        """The conclusion with its provisos."""
-        parts = list(inlines(self.conclusion))
-        is_sentence = isinstance(parts[-1], str) and parts[-1].endswith(".")
-        return (
-            [*parts, *([] if is_sentence else ["."]), *sentences(self.provisos)] if self.provisos else self.conclusion
-        )
-
-    def given(self, *provisos: Proviso) -> "Verdict":
-        return replace(self, provisos=distinct([*self.provisos, *provisos]))
-
-    def resting_on(self, *others: "Verdict") -> "Verdict":
-        return self.given(*(proviso for other in others for proviso in other.provisos))
+    def status(self) -> Literal["proved", "refuted", "undecided"]:
+        if not isinstance(self.finding, Checked):
+            return "undecided"
+        return "proved" if self.finding.counterexample is None else "refuted"
 
     @property
     def is_proved(self) -> bool:
         return self.status == "proved"
 
+    @property
+    def provisos(self) -> tuple[Proviso, ...]:
+        return self.finding.provisos
 
-def proved(statement: Text, argument: Sequence[Text], **certificate: Any) -> Verdict:
-    return Verdict("proved", statement, argument, None, certificate)
+    @property
+    def statement(self) -> Text:
+        return with_provisos(self.finding.conclusion, self.provisos)
+
+    @property
+    def counterexample(self) -> Mapping[str, Any] | None:
+        return self.finding.counterexample if isinstance(self.finding, Checked) else None
+
+    @property
+    def certificate(self) -> Mapping[str, Any]:
+        """What `verify` needs to check it again, besides the analysis's setting."""
+        if not isinstance(self.finding, Checked):
+            return {}
+        return {"kind": type(self.finding.certificate).__name__, **_as_data(self.finding.certificate)}
 
 
-def refuted(statement: Text, failure: Text, counterexample: Mapping[str, Any], **certificate: Any) -> Verdict:
-    return Verdict("refuted", statement, [failure], counterexample, certificate)
+def with_provisos(conclusion: Text, provisos: Sequence[Proviso]) -> Text:
+    if not provisos:
+        return conclusion
+    parts = list(inlines(conclusion))
+    is_sentence = isinstance(parts[-1], str) and parts[-1].endswith(".")
+    return [*parts, *([] if is_sentence else ["."]), *sentences(provisos)]
 
 
-def undecided(statement: Text, because: Text) -> Verdict:
-    """`because` is a clause, without a capital or a full stop."""
-    return Verdict("undecided", statement, [[*inlines(because)]])
-
-
-class NoProof(Exception):
-    """A method does not apply or does not succeed. Its argument is a clause that says why."""
-
-    def __init__(self, because: Text) -> None:
-        super().__init__(because)
-        self.because = because
+def _as_data(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {name: _as_data(item) for name, item in vars(value).items()}
+    return [_as_data(item) for item in value] if isinstance(value, list) else value

@@ -1,19 +1,153 @@
 """`analyze`, and what it returns."""
 
-from typing import Any
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from compartmental.algebra.budget import DEFAULT_SECONDS
+from sympy import Expr
+
+from compartmental.algebra.budget import DEFAULT_SECONDS, Budget
+from compartmental.analysis.bifurcation.direction import Direction, direction
+from compartmental.analysis.planning.control import Control, control
+from compartmental.analysis.planning.critical_values import Critical, critical_values
+from compartmental.analysis.planning.final_size import FinalSize, final_size
+from compartmental.analysis.planning.sensitivity import sensitivity
+from compartmental.analysis.reproduction.case_distribution import case_distribution
+from compartmental.analysis.reproduction.r0 import ReproductionNumber
+from compartmental.analysis.study import Study
+from compartmental.diagnostics import Diagnostic
 from compartmental.model.model import Model
+from compartmental.model.provisos import Proviso
 from compartmental.model.values import exact
 from compartmental.notebook import Displayed
 from compartmental.optional import optional
+from compartmental.proofs.check.subject import Setting
+from compartmental.proofs.theorems import Theorems
+from compartmental.proofs.verdict import Verdict
 from compartmental.results.as_json import as_json
-from compartmental.results.parts import Parts
+from compartmental.results.equilibria import DiseaseFree, EndemicStates
+from compartmental.results.warnings import analysis_warnings
 from compartmental.simulation.grid import positive
 
+if TYPE_CHECKING:
+    from compartmental.analysis.reproduction.periodic import Periodic
 
-class Analysis(Parts, Displayed):
-    """Its attributes are those of `Parts`."""
+
+@dataclass(frozen=True, eq=False)
+class Analysis(Displayed):
+    """Each part is computed when it is first read."""
+
+    model: Model
+    at: Fraction
+    period: float | None
+    budget: float
+
+    @cached_property
+    def study(self) -> Study:
+        """The working state, for the reports. It is not part of the stable interface."""
+        return Study(self.model, self.at, Budget(self.budget))
+
+    @cached_property
+    def _theorems(self) -> Theorems:
+        return Theorems(self.model, self.at, self.study)
+
+    @property
+    def setting(self) -> Setting:
+        """What all certificates share."""
+        return self._theorems.checker.setting
+
+    @property
+    def infected(self) -> list[str]:
+        return list(self.study.problem.infected_names)
+
+    @cached_property
+    def r0(self) -> ReproductionNumber:
+        if self.periodic is None:
+            return self.study.r0
+        return ReproductionNumber(
+            self.periodic.value, reason=self.periodic.reason or "a periodic R0 is found numerically"
+        )
+
+    @cached_property
+    def periodic(self) -> "Periodic | None":
+        if self.period is None:
+            return None
+        from compartmental.analysis.reproduction.periodic import periodic_r0  # it needs scipy, which is slow to import
+
+        return periodic_r0(self.model, self.study.disease_free, self.study.found, self.period)
+
+    @cached_property
+    def disease_free(self) -> DiseaseFree | None:
+        """None if there is no such state, or no infection. `r0.reason` then says why."""
+        return DiseaseFree(self.study, self._theorems) if self.study.found else None
+
+    @cached_property
+    def endemic(self) -> EndemicStates | None:
+        return EndemicStates(self.study, self._theorems) if self.infected else None
+
+    @property
+    def definitions(self) -> dict[str, Expr]:
+        """The names that short formulas use. Each uses parameters and earlier names only."""
+        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation
+        names = self.study.problem.names
+        return {name.name: value for name, value in names.definitions.items()}
+
+    @property
+    def provisos(self) -> list[Proviso]:
+        """What every result takes for granted, a periodic R0 aside."""
+        return self.study.provisos
+
+    @property
+    def well_posed(self) -> dict[str, Verdict]:
+        theorems = self._theorems
+        return {"non_negative": theorems.positivity, "bounded": theorems.boundedness, "unique": theorems.uniqueness}
+
+    @property
+    def threshold(self) -> Verdict | None:
+        return self._theorems.threshold if self.disease_free else None
+
+    @property
+    def assumptions(self) -> dict[str, Verdict]:
+        return self._theorems.assumptions if self.disease_free else {}
+
+    @cached_property
+    def bifurcation(self) -> Direction:
+        return direction(self.study.given, self.study.r0)
+
+    @cached_property
+    def claims(self) -> list[Verdict]:
+        return [self._theorems.claim(number) for number in range(len(self.model.claims))]
+
+    @cached_property
+    def sensitivity(self) -> dict[str, float | None]:
+        study = self.study
+        return sensitivity(study.disease_free, study.found.vector, study.r0, study.r0_at)
+
+    @cached_property
+    def critical_values(self) -> dict[str, Critical]:
+        return critical_values(self.study.problem, self.study.r0, self.study.r0_at)
+
+    @cached_property
+    def control(self) -> Control:
+        study = self.study
+        return control(study.problem, study.found.vector, study.r0.value)
+
+    @cached_property
+    def case_distribution(self) -> dict[str, float] | None:
+        """The share of new cases that begins in each compartment: the dominant eigenvector of K, if it is unique."""
+        return None if self.period is not None else case_distribution(self.study.problem, self.study.found.vector)
+
+    @cached_property
+    def final_size(self) -> FinalSize | None:
+        """None unless the epidemic is closed and nothing changes with time."""
+        if self.model.events or self.model.depends_on_time or not self.study.r0.value:
+            return None
+        return final_size(self.study.problem, self.study.found.vector)
+
+    @cached_property
+    def warnings(self) -> list[Diagnostic]:
+        return [*self.model.warnings, *analysis_warnings(self.model, self.study.given, float(self.at), self.period)]
 
     def to_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints."""
@@ -21,14 +155,12 @@ class Analysis(Parts, Displayed):
 
     def to_pandas(self) -> Any:
         """The equilibria at the given values, one a row."""
-        pandas, free = optional("pandas"), self.disease_free and self.disease_free.point
-        points = [
-            *([("disease-free", free)] if free else []),
-            *(("endemic", p) for p in (self.endemic.points if self.endemic else ())),
-        ]
-        index = pandas.MultiIndex.from_tuples(
-            [(kind, point.stable) for kind, point in points], names=["state", "stable"]
-        )
+        pandas, points = optional("pandas"), []
+        if self.disease_free and self.disease_free.point:
+            points.append(("disease-free", self.disease_free.point))
+        points += [("endemic", point) for point in (self.endemic.points if self.endemic else ())]
+        labels = [(kind, point.stable) for kind, point in points]
+        index = pandas.MultiIndex.from_tuples(labels, names=["state", "stable"])
         return pandas.DataFrame([point.value for _, point in points], index=index)
 
 

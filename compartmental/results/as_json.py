@@ -15,12 +15,11 @@ from compartmental.model.prose import plain
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.verdict import Verdict
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
-from compartmental.results.parts import Parts
 
 _LARGEST_MATRIX = 64
 
 
-def as_json(analysis: Parts) -> dict[str, Any]:
+def as_json(analysis: Any) -> dict[str, Any]:
     problem, control, model = analysis.study.problem, analysis.control, analysis.study.problem.model
     data = {
         "schema": 1,
@@ -40,6 +39,7 @@ def as_json(analysis: Parts) -> dict[str, Any]:
         "case_distribution": analysis.case_distribution,
         "disease_free": analysis.disease_free and _disease_free(analysis.disease_free),
         "endemic": analysis.endemic and _endemic(analysis.endemic, analysis),
+        "setting": analysis.setting,
         "well_posed": analysis.well_posed,
         "threshold": analysis.threshold,
         "assumptions": analysis.assumptions,
@@ -85,7 +85,7 @@ def _verdict(verdict: Verdict, order: Order) -> dict[str, Any]:
     }
 
 
-def _r0(analysis: Parts) -> dict[str, Any]:
+def _r0(analysis: Any) -> dict[str, Any]:
     r0, frozen = analysis.r0, analysis.study.r0
     periodic = analysis.periodic and {
         "period": analysis.period,
@@ -102,12 +102,12 @@ def _r0(analysis: Parts) -> dict[str, Any]:
     }
 
 
-def _matrices(analysis: Parts) -> dict[str, Any] | None:
+def _matrices(analysis: Any) -> dict[str, Any] | None:
     study, made = analysis.study, analysis.study.r0.matrices
     if not analysis.disease_free or len(analysis.infected) > _LARGEST_MATRIX:
         return None
-    y = None if study.given.values.missing else study.given.found.vector
-    numbers = None if y is None else generation(study.problem, y, study.given.values.vector)
+    y = None if study.problem.given.missing else study.found.vector
+    numbers = None if y is None else generation(study.problem, y, study.problem.given.vector)
     formulas = made and {
         "F": made.F,
         "V": made.V,
@@ -132,7 +132,7 @@ def _disease_free(state: DiseaseFree) -> dict[str, Any]:
     }
 
 
-def _endemic(states: EndemicStates, analysis: Parts) -> dict[str, Any]:
+def _endemic(states: EndemicStates, analysis: Any) -> dict[str, Any]:
     return {
         "expression": states.formula,
         "forms": states.forms,

@@ -17,7 +17,7 @@ from compartmental.analysis.structure.smoothness import is_smooth
 from compartmental.analysis.study import Study
 from compartmental.model.expressions import starred, symbol
 from compartmental.proofs.search.existence import RootCounts
-from compartmental.proofs.search.theorems import Theorems
+from compartmental.proofs.theorems import Theorems
 from compartmental.proofs.verdict import Verdict
 
 _LARGEST = 24  # compartments whose Routh–Hurwitz conditions are listed
@@ -30,12 +30,12 @@ class DiseaseFree:
     @cached_property
     def expression(self) -> dict[str, Expr] | None:
         """In the parameters, without the counters."""
-        formula, problem = self._study.given.found.formula, self._study.problem
+        formula, problem = self._study.found.formula, self._study.problem
         return None if formula is None else {problem.model.state_names[i]: formula[i] for i in problem.structure.shown}
 
     @cached_property
     def value(self) -> dict[str, float] | None:
-        vector, problem = self._study.given.found.vector, self._study.problem
+        vector, problem = self._study.found.vector, self._study.problem
         return (
             None
             if vector is None
@@ -66,7 +66,7 @@ class DiseaseFree:
             return None
         if self.point and self.point.balls is None and not is_smooth(problem.model):
             return None  # a rate switches there, and its formula has the slope of one side only
-        pairs = zip(study.given.found.formula or (), study.r0.matrices.state, strict=True)
+        pairs = zip(study.found.formula or (), study.r0.matrices.state, strict=True)
         state = [value if value.is_rational_function() else name for value, name in pairs]
         at = dict(zip(problem.system.states, state, strict=True))
 
@@ -203,12 +203,12 @@ class EndemicStates:
 
 def _with_values(study: Study, factors: list[Factor] | None, state: Equilibrium | None) -> list[Factor] | None:
     problem = study.problem
-    if state is None or not problem.is_symbolic or not study.given.valued.laws.is_exact:
+    if state is None or not problem.is_symbolic or not study.given.laws.is_exact:
         return factors and characteristic.without_values(problem.names, factors)
     balls = state.balls or [flint.arb(value, 1e-11 * abs(value)) for value in state.vector.tolist()]
-    laws = study.given.valued.laws
-    at = point(problem, study.given.values, balls, dict(zip(map(starred, problem.system.states), balls, strict=True)))
+    laws = study.given.laws
+    at = point(problem, study.problem.given, balls, dict(zip(map(starred, problem.system.states), balls, strict=True)))
     same = factors is not None and laws.free == problem.laws.free
     return characteristic.at_values(
-        problem, factors if same else None, at, ball_jacobian(problem, study.given.values, balls, laws), laws
+        problem, factors if same else None, at, ball_jacobian(problem, study.problem.given, balls, laws), laws
     )

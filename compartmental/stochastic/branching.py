@@ -83,8 +83,8 @@ class Outbreak:
 
 def outbreak(process: Process) -> Outbreak:
     study, numeric, types = process.study, process.problem.numeric, process.carriers
-    if process.problem.structure.infected and not study.given.found:
-        return Outbreak(None, reason=f"there is no disease-free state: {study.given.found.reason}")
+    if process.problem.structure.infected and not study.found:
+        return Outbreak(None, reason=f"there is no disease-free state: {study.found.reason}")
     if not process.problem.structure.infected and not (
         types
         and process.is_linear
@@ -96,13 +96,13 @@ def outbreak(process: Process) -> Outbreak:
     names = [numeric.model.state_names[i] for i in types]
     short = process.problem.attempt(lambda: _formulas(process), 0.2)[0]
     whole = short and {name: process.problem.names.written_out(value) for name, value in short.items()}
-    if study.given.values.missing or numeric.flow_count * numeric.size > 2e7:
+    if study.problem.given.missing or numeric.flow_count * numeric.size > 2e7:
         return Outbreak(
-            None, whole, None, "values are missing" if study.given.values.missing else "the model is too large", short
+            None, whole, None, "values are missing" if study.problem.given.missing else "the model is too large", short
         )
     branching = Branching(
         numeric,
-        np.zeros(numeric.size) if study.given.found.vector is None else study.given.found.vector,
+        np.zeros(numeric.size) if study.found.vector is None else study.found.vector,
         types,
         immigration=False,
     )
@@ -111,13 +111,13 @@ def outbreak(process: Process) -> Outbreak:
             None,
             reason="near the disease-free state a rate is negative, or a jump removes more than the one who makes it",
         )
-    r0 = study.r0.value if study.given.found else None
+    r0 = study.r0.value if study.found else None
     q = np.ones(len(types)) if r0 is not None and r0 <= 1 else branching.extinction()
     chances = np.where(q > 1 - 1e-7, 0, 1 - q) if r0 is None else 1 - q
     if (
         whole
         and chances.any()
-        and not np.allclose([study.given.values.balls.number(v) or np.nan for v in whole.values()], chances, atol=1e-6)
+        and not np.allclose([study.problem.given.balls.number(v) or np.nan for v in whole.values()], chances, atol=1e-6)
     ):
         short = whole = None
     start = 1 - ((1 - chances) ** numeric.initial_state(numeric.parameters)[types]).prod()
@@ -127,10 +127,10 @@ def outbreak(process: Process) -> Outbreak:
 def _no_branching(process: Process) -> str:
     """The first cases act alone only if the rates are linear in them to first order."""
     study, problem = process.study, process.problem
-    y, state = study.given.found.vector, study.given.found.formula
+    y, state = study.found.vector, study.found.formula
     if not problem.structure.infected:
         return ""
-    if y is None or study.given.values.missing:
+    if y is None or study.problem.given.missing:
         is_smooth = state is None or problem.attempt(lambda: is_on_edge(problem, state or ()), 0.1)[0] is False
         return "" if is_smooth else "a rate may have no derivative at the disease-free state"
     numbers = generation(problem, y, problem.given.vector)
@@ -146,9 +146,9 @@ def _formulas(process: Process) -> dict[str, Expr]:
     """The one solution in which every line can survive, if it is rational. The unknowns are the chances of survival."""
     problem, study, types = process.problem, process.study, process.carriers
     system, ring = problem.system, problem.ring
-    if len(types) > 8 or (problem.structure.infected and study.given.found.formula is None):
+    if len(types) > 8 or (problem.structure.infected and study.found.formula is None):
         raise TooBig("there is no formula")
-    at = dict(zip(system.states, study.given.found.formula or [sympy.S.Zero] * len(system.states), strict=True))
+    at = dict(zip(system.states, study.found.formula or [sympy.S.Zero] * len(system.states), strict=True))
     unknowns = {i: ring.variable(indexed(process, "z", i)) for i in types}
     q = {i: ring.one - ring.generator(variable) for i, variable in unknowns.items()}
     equations = []

@@ -31,15 +31,13 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
     )
     if not study.problem.structure.new.any() or study.problem.structure.imported.any():
         return radii
-    candidates = study.states.candidates[0]
+    candidates = study.disease_free.candidates[0]
     if candidates is not None and len(candidates) <= 1 and _formulas_hold(study):
         for part in np.array_split(
             np.flatnonzero(usable), 1 + count * (study.problem.numeric.size**2 + 64) // 4_000_000
         ):
-            radii[part] = (
-                _at_once(study, {name: own[part] for name, own in values.items()}) if study.given.found else np.nan
-            )
-        if study.given.found or not candidates:
+            radii[part] = _at_once(study, {name: own[part] for name, own in values.items()}) if study.found else np.nan
+        if study.found or not candidates:
             return radii
     for run in np.flatnonzero(usable):
         r0 = study.at({name: Fraction(own[run]) for name, own in values.items()}).r0
@@ -49,7 +47,7 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
 
 def _formulas_hold(study: Study) -> bool:
     """Not where a rate may break at the disease-free state, nor where the formula for that state was set aside."""
-    found = study.given.found
+    found = study.found
     if found.formula is None:
         return not found
     return study.problem.attempt(lambda: is_on_edge(study.problem, found.formula or ()), 0.1)[0] is False
@@ -67,7 +65,7 @@ def _at_once(study: Study, values: Mapping[str, Array]) -> Array:
         )
 
     with np.errstate(all="ignore"):
-        state = evaluate(study.given.found.formula or [])
+        state = evaluate(study.found.formula or [])
         if made is not None and study.r0.formula is not None:
             signed = [
                 *(e for row in made.F for e in row),

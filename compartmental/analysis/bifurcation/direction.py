@@ -13,8 +13,9 @@ import numpy as np
 from compartmental.algebra.laws import Laws
 from compartmental.analysis.bifurcation.direction_formulas import Formulas, formulas
 from compartmental.analysis.bifurcation.transmission import Scaling, scalings
+from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
-from compartmental.analysis.study import Study
+from compartmental.analysis.study import Snapshot
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import STEP
 
@@ -35,30 +36,30 @@ class Direction:
     parameters: list[str] = field(default_factory=list)
 
 
-def direction(study: Study) -> Direction:
-    problem, found = study.problem, study.given.found
+def direction(given: Snapshot, r0: ReproductionNumber) -> Direction:
+    problem, found = given.problem, given.found
     if not found or not problem.structure.new.any():
-        return Direction(None, study.r0.reason)
+        return Direction(None, r0.reason)
     first, *others = scalings(problem, found.vector)
-    result = replace(_at_values(study, first), parameters=[parameter.name for parameter in first.parameters])
-    if result.direction and any(_at_values(study, other).direction != result.direction for other in others):
+    result = replace(_at_values(given, r0, first), parameters=[parameter.name for parameter in first.parameters])
+    if result.direction and any(_at_values(given, r0, other).direction != result.direction for other in others):
         return Direction(None, "it depends on which rates change together; write the transmission rate as a parameter")
-    if others or (study.r0.value and result.scale is None):
+    if others or (r0.value and result.scale is None):
         return result
-    return replace(result, formulas=problem.attempt(lambda: formulas(problem, found.formula, study.r0, first), 0.1)[0])
+    return replace(result, formulas=problem.attempt(lambda: formulas(problem, found.formula, r0, first), 0.1)[0])
 
 
-def _at_values(study: Study, scaling: Scaling) -> Direction:
-    state = study.given.disease_free
-    if not study.r0.value:
-        return Direction(None, study.r0.reason or "R0 is zero")
+def _at_values(given: Snapshot, r0: ReproductionNumber, scaling: Scaling) -> Direction:
+    state = given.disease_free
+    if not r0.value:
+        return Direction(None, r0.reason or "R0 is zero")
     if state is None:
         return Direction(None, "values are missing")
     if state.inertia is None:
         return Direction(None, "there is no Jacobian at the disease-free state")
-    if not study.given.is_at_rest:
+    if not given.is_at_rest:
         return Direction(None, "the stated disease-free state is not an equilibrium")
-    return _numbers(study.problem, study.given.valued.laws, state.vector, scaling)
+    return _numbers(given.problem, given.laws, state.vector, scaling)
 
 
 def _numbers(problem: Problem, laws: Laws, y: Array, scaling: Scaling) -> Direction:

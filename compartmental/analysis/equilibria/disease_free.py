@@ -78,7 +78,7 @@ class DiseaseFreeStates:
     @cached_property
     def laws(self) -> Laws:
         """What is conserved when infection is absent."""
-        return exact_laws(self.problem.system, self._rates, self.unknown)
+        return exact_laws(self.problem.system.changes, self._rates, self.unknown)
 
     def at(self, values: Values) -> Found:
         if self.structure.imported.any() and not self._stated:
@@ -177,7 +177,7 @@ class DiseaseFreeStates:
             state = self._sharing.on_totals(system.initial, is_zero, problem.laws, decisive=True)
         else:
             rates = [problem.ring(rate) for rate in system.rates]
-            laws = exact_laws(system, rates, self._sharing.members, self.structure.infected)
+            laws = exact_laws(system.changes, rates, self._sharing.members, self.structure.infected)
             state = self._sharing.on_totals(system.initial, is_zero, laws, decisive=False)
         return [self._known.get(x, value) for x, value in zip(system.states, state, strict=True)]
 

@@ -14,7 +14,6 @@ from compartmental.algebra.eliminate import Branch
 from compartmental.algebra.naming import size
 from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.equilibria.equations import Equations
-from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
 
 _LONGEST = 400  # terms of a formula that is worth printing
@@ -29,6 +28,7 @@ class Family:
     unknown: int
     coefficients: list[Ratio]  # by falling power
     steps: Mapping[int, Ratio]  # the same state, each part by the unknown and by earlier parts
+    zeros: frozenset[int]
 
     @cached_property
     def closed(self) -> dict[int, Ratio] | None:
@@ -68,32 +68,37 @@ class Threshold:
 class Endemic:
     """The algebra is done twice: in the parameters, which proofs need, and with exit rates named, which stays small."""
 
-    def __init__(self, problem: Problem, r0: ReproductionNumber) -> None:
-        self.problem, self.r0 = problem, r0
-        if r0.formula is not None:
-            problem.names.define(problem.names.r0, r0.formula)
+    def __init__(self, problem: Problem, r0: Expr | None, F: list[list[Expr]], V: list[list[Expr]]) -> None:
+        """R0, F and V are in the report's names. The matrices are empty where they have no formula."""
+        self.problem, self.names = problem, problem.names
+        self._r0, self._F, self._exits = r0, F, [row[k] for k, row in enumerate(V)]
+        self._whole_r0 = None if r0 is None else self.names.written_out(r0)
+        if r0 is not None:
+            self.names.define(self.names.r0, r0)
+
+    @property
+    def named_exits(self) -> dict[int, Expr]:
+        """By infected compartment, the name of its exit rate, if it has one."""
+        exits = zip(self.problem.structure.infected, self._exits, strict=False)
+        return {i: name for i, name in exits if name in self.names.definitions}
 
     @cached_property
     def equations(self) -> tuple[Equations | None, str]:
-        return self.problem.attempt(lambda: self._equations(self.problem.system.rates))
+        return self.problem.attempt(self._equations)
 
     @cached_property
     def full(self) -> tuple[Solution | None, str]:
         equations, reason = self.equations
         if self._is_long:
             return None, "the algebra grows too large"
-        return (
-            self.problem.attempt(lambda: self._solve(equations, self.r0.expression), 0.1)
-            if equations
-            else (None, reason)
-        )
+        if equations is None:
+            return None, reason
+        return self.problem.attempt(lambda: self._solve(equations, self._whole_r0), 0.1)
 
     @cached_property
     def abbreviated(self) -> Solution | None:
-        return self.problem.attempt(
-            lambda: self._solve(self._named_equations(), self._r0_by_exits()),
-            0.1 + len(self.problem.structure.live) / 50,
-        )[0]
+        share = 0.1 + len(self.problem.structure.live) / 50
+        return self.problem.attempt(lambda: self._solve(self._named_equations(), self._r0_by_exits()), share)[0]
 
     @cached_property
     def forms(self) -> tuple[list[Form] | None, str]:
@@ -108,34 +113,30 @@ class Endemic:
                 choices.append(((len(forms), degrees, is_undefined, _length(forms)), forms))
         return (self._with_names(min(choices, key=lambda choice: choice[0])[1]), "") if choices else (None, reason)
 
-    def _equations(self, rates: list[Expr]) -> Equations:
+    def _equations(self) -> Equations:
         problem, system = self.problem, self.problem.system
-        if not system.is_rational(
-            [r for r, own in zip(rates, system.changes, strict=True) if own.keys() & set(problem.structure.live)]
-        ):
+        if not system.is_rational(problem.live_rates):
             raise TooBig("the rates are not rational functions of the compartments")
-        return Equations(problem, problem.ring, [problem.ring(rate) for rate in rates], problem.laws, system.initial)
+        rates = [problem.ring(rate) for rate in system.rates]
+        return Equations(problem, problem.ring, rates, problem.laws, system.initial)
 
     def _named_equations(self) -> Equations:
         """With the linear exit rate of each infected compartment as one symbol."""
-        problem, ring, made = self.problem, self.problem.ring, self.r0.matrices
-        if made is None or self.equations[0] is None:
+        if not self._exits or self.equations[0] is None:
             raise TooBig("nothing is named")
-        equations = self._equations(problem.system.rates)
-        for k, i in enumerate(problem.structure.infected):
-            if (name := made.V[k][k]) in problem.names.definitions and i in equations.variables:
-                whole = ring(problem.names.written_out(name))
-                equations.shifts[i] = (whole - ring(name)) * ring(problem.system.states[i])
+        ring, equations = self.problem.ring, self._equations()
+        for i, name in self.named_exits.items():
+            zero = ring(self.names.written_out(name)) - ring(name)
+            equations.shifts[i] = zero * ring.generator(equations.variables[i])
         return equations
 
     def _r0_by_exits(self) -> Expr | None:
         """R0 with no other names than the exit rates."""
-        formula, made = self.r0.formula, self.r0.matrices
-        if formula is None or made is None:
+        formula = self._r0
+        if formula is None:
             return None
-        exits = {row[k] for k, row in enumerate(made.V)}
-        for name, definition in reversed(self.problem.names.used_by([formula]).items()):
-            formula = formula if name in exits else formula.xreplace({name: definition})
+        for name, definition in reversed(self.names.used_by([formula]).items()):
+            formula = formula if name in self._exits else formula.xreplace({name: definition})
         return formula
 
     def _solve(self, equations: Equations, r0: Expr | None) -> Solution:
@@ -157,7 +158,7 @@ class Endemic:
             coefficients = [Ratio.of(c) for c in reversed(polynomials.coefficients(branch.equations[0], unknown))]
             sign = ring.sign(coefficients[0]) or 1
             steps = dict.fromkeys(sorted(branch.zeros), ring.zero) | dict(reversed(list(branch.steps.items())))
-            family = Family(state, unknown, [coefficient * sign for coefficient in coefficients], steps)
+            family = Family(state, unknown, [coefficient * sign for coefficient in coefficients], steps, branch.zeros)
             values_found = (family.closed or family.state).items()
         except ZeroDivisionError:
             return
@@ -169,17 +170,13 @@ class Endemic:
     def _threshold(self, r0: Expr | None) -> Threshold | None:
         if r0 is None or isinstance(r0, sympy.Max):
             return None
-        ring, made = self.problem.ring, self.r0.matrices
+        ring = self.problem.ring
         power = int(r0.exp.q) if r0.is_Pow and r0.exp.is_Rational else 1
-        variable = ring.variable(self.problem.names.r0 if power == 1 else self.problem.names.reserve("R0_power"))
+        variable = ring.variable(self.names.r0 if power == 1 else self.names.reserve("R0_power"))
         equation = (ring(r0**power) - ring.generator(variable)).top
         if any(ring.symbols[v].is_Pow and not ring.symbols[v].is_number for v in polynomials.variables(equation)):
             return None
-        transmitting = (
-            set().union(*(self.problem.names.written_out(entry).free_symbols for row in made.F for entry in row))
-            if made
-            else set()
-        )
+        transmitting = set().union(*(self.names.written_out(entry).free_symbols for row in self._F for entry in row))
         opaque = set().union(*(s.free_symbols for s in ring.symbols if not s.is_Symbol))
         linear = [
             v for v in sorted(polynomials.variables(equation) - {variable}) if polynomials.degree(equation, v) == 1
@@ -210,20 +207,20 @@ class Endemic:
 
     @cached_property
     def _whole_threshold(self) -> Threshold | None:
-        return None if self._is_long else self.problem.attempt(lambda: self._threshold(self.r0.expression), 0.05)[0]
+        return None if self._is_long else self.problem.attempt(lambda: self._threshold(self._whole_r0), 0.05)[0]
 
     @cached_property
     def _is_long(self) -> bool:
         """Whether the product of the exit rates alone would be too long to print."""
-        exits = {row[k] for k, row in enumerate(self.r0.matrices.V)} if self.r0.matrices else set()
-        return math.prod(len(sympy.Add.make_args(self.problem.names.definitions.get(k, k))) for k in exits) > _LONGEST
+        rates = (self.names.definitions.get(name, name) for name in set(self._exits))
+        return math.prod(len(sympy.Add.make_args(rate)) for rate in rates) > _LONGEST
 
     def _written(self, threshold: Threshold | None, value: Ratio) -> Expr:
         """The shortest way to write a value, preferring one that shows the factor R0 - 1."""
         ring = self.problem.ring
         if threshold is None or not value:
             return self._tidy(value)
-        excess, r0 = (ring.generator(threshold.variable) - 1).top, self.problem.names.r0
+        excess, r0 = (ring.generator(threshold.variable) - 1).top, self.names.r0
         forms = sorted([value, *(value.subs(trade) for trade in threshold.trades)], key=len)
         forms = [form for form in forms if form is value or self._divides_safely(threshold, form, value)]
         showing = [form for form in forms if divmod(form.top, excess)[1].is_zero()] or forms
@@ -233,7 +230,7 @@ class Endemic:
 
     def _divides_safely(self, threshold: Threshold, traded: Ratio, value: Ratio) -> bool:
         """Trading a parameter for R0 can bring in a divisor such as a difference of two rates, which may be equal."""
-        ring, r0 = self.problem.ring, self.problem.names.r0
+        ring, r0 = self.problem.ring, self.names.r0
         own = [factor for factor, _ in polynomials.factors(value.bottom)[1]]
         fresh = [factor for factor, _ in polynomials.factors(traded.bottom)[1] if factor not in own]
         if not all(ring.sign(factor) or polynomials.degree(factor, threshold.variable) for factor in fresh):
@@ -243,19 +240,17 @@ class Endemic:
 
     def _is_defined(self, value: Expr) -> bool:
         """At the given values, as far as they go."""
-        return self.problem.names.at(self.problem.given.exact).number(sympy.fraction(value)[1]) != 0
+        return self.names.at(self.problem.given.exact).number(sympy.fraction(value)[1]) != 0
 
     def _tidy(self, value: Ratio) -> Expr:
-        if (
-            sum(len(factor) for part in (value.top, value.bottom) for factor, _ in polynomials.factors(part)[1])
-            > _LONGEST
-        ):
+        factors = [factor for part in (value.top, value.bottom) for factor, _ in polynomials.factors(part)[1]]
+        if sum(map(len, factors)) > _LONGEST:
             raise TooBig("the formulas are too long to print")
-        return self.problem.names.tidy(value)
+        return self.names.tidy(value)
 
     def _with_names(self, forms: list[Form]) -> list[Form]:
         """A long factor that several closed forms share gets a name."""
-        names = self.problem.names
+        names = self.names
         closed = [value for form in forms if form.unknown is None for value in form.state.values()]
         bases = [factor.base if factor.is_Pow else factor for value in closed for factor in sympy.Mul.make_args(value)]
         long = [

@@ -33,7 +33,7 @@ class Points:
     reason: str = ""  # why they are not known to be complete
 
 
-class Valued:
+class AtValues:
     """The model with numbers for its parameters."""
 
     def __init__(self, problem: Problem, values: Values) -> None:
@@ -54,10 +54,10 @@ class Valued:
     @cached_property
     def laws(self) -> Laws:
         """What is conserved at these values, which can be more than for all."""
-        structure = self.problem.structure
-        found = self.problem.attempt(
-            lambda: exact_laws(self.problem.system, self.rates, structure.live, structure.infected), 0.2
-        )[0]
+        problem, structure = self.problem, self.problem.structure
+        found, _ = problem.attempt(
+            lambda: exact_laws(problem.system.changes, self.rates, structure.live, structure.infected), 0.2
+        )
         return found or self.search.laws
 
     @cached_property
@@ -77,30 +77,27 @@ class Valued:
         )
 
 
-def endemic_points(valued: Valued, near: Sequence[Array] = (), *, search: bool = True) -> Points:
+def endemic_points(at: AtValues, near: Sequence[Array] = (), *, search: bool = True) -> Points:
     """`near` are states from which a search may start."""
-    problem = valued.problem
-    if valued.values.missing:
-        return Points([], False, f"no value is given for {', '.join(valued.values.missing)}")
-    points, reason = problem.attempt(lambda: _exactly(valued), 0.5)
+    problem = at.problem
+    if at.values.missing:
+        return Points([], False, f"no value is given for {', '.join(at.values.missing)}")
+    points, reason = problem.attempt(lambda: _exactly(at), 0.5)
     complete = points is not None
     if points is None:
-        points = _by_search(valued, near) if search else []
+        points = _by_search(at, near) if search else []
     return Points(sorted(points, key=lambda point: point.vector[problem.structure.infected].sum()), complete, reason)
 
 
-def _exactly(valued: Valued) -> list[Equilibrium]:
-    problem, ring = valued.problem, valued.ring
+def _exactly(at: AtValues) -> list[Equilibrium]:
+    problem, ring = at.problem, at.ring
     system, structure = problem.system, problem.structure
-    if not system.is_rational(
-        [r for r, own in zip(valued.expressions, system.changes, strict=True) if own.keys() & set(structure.live)]
-    ):
+    flows = zip(at.expressions, system.changes, strict=True)
+    if not system.is_rational([rate for rate, changes in flows if not changes.keys().isdisjoint(structure.live)]):
         raise TooBig("the rates are not rational functions of the compartments")
-    if not valued.laws.is_exact:
+    if not at.laws.is_exact:
         raise TooBig("the conserved totals were found only numerically")
-    equations = Equations(
-        problem, ring, valued.rates, valued.laws, [valued.rational(value) for value in system.initial]
-    )
+    equations = Equations(problem, ring, at.rates, at.laws, [at.rational(value) for value in system.initial])
     reduction, polys = equations.reduction(), equations.all()
     equations.require_few_forces(_MOST_FORCES)
     found = roots.solutions(reduction, polys, equations.infected, ring.variable(sympy.Dummy()))
@@ -108,20 +105,20 @@ def _exactly(valued: Valued) -> list[Equilibrium]:
         [point[equations.variables[i]] if i in equations.variables else flint.arb(0) for i in range(len(system.states))]
         for point in found
     ]
-    return [exact_equilibrium(problem, valued.values, state, valued.laws) for state in states]
+    return [exact_equilibrium(problem, at.values, state, at.laws) for state in states]
 
 
-def _by_search(valued: Valued, near: Sequence[Array]) -> list[Equilibrium]:
-    problem, search = valued.problem, valued.search
+def _by_search(at: AtValues, near: Sequence[Array]) -> list[Equilibrium]:
+    problem, search = at.problem, at.search
     infected, found = problem.structure.infected, list[Array]()
-    for start, follow in itertools.chain(_starts(valued, near), _between(near, found, infected)):
+    for start, follow in itertools.chain(_starts(at, near), _between(near, found, infected)):
         y = search.settle(start, follow=follow)
         if y is None or y[infected].max() <= 1e-9 * max(y[search.members].max(), 1e-3 * search.scale):
             continue
         y[problem.structure.counters + problem.structure.empty] = 0
         if not any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found):
             found.append(y)
-    return [numerical_equilibrium(problem, valued.values, y, search.laws) for y in found[:8]]
+    return [numerical_equilibrium(problem, at.values, y, search.laws) for y in found[:8]]
 
 
 def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> Iterator[tuple[Array, bool]]:
@@ -130,8 +127,8 @@ def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> 
         yield from ((near[0] + share * (found[0] - near[0]), False) for share in (0.8, 0.3, 0.03))
 
 
-def _starts(valued: Valued, near: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
-    problem, search = valued.problem, valued.search
+def _starts(at: AtValues, near: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
+    problem, search = at.problem, at.search
     structure, size = problem.structure, problem.numeric.size
     for state in near:
         if state[structure.infected].any():

@@ -19,8 +19,9 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates, Found, State
 from compartmental.analysis.structure.probe import Probe
 from compartmental.analysis.structure.problem import Problem
-from compartmental.analysis.structure.transfers import frozen, paired, refactored, specialised
+from compartmental.analysis.structure.transfers import paired, refactored
 from compartmental.model.expressions import names_in
+from compartmental.model.freeze import frozen, specialised
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.records import Parameter

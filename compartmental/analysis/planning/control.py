@@ -8,7 +8,7 @@ import numpy as np
 from compartmental.analysis.planning.herd_immunity import herd_immunity
 from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.reproduction.r0 import generation
-from compartmental.analysis.study import Study
+from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
 
 
@@ -26,16 +26,16 @@ class Control:
         return math.log(2) / self.growth_rate if self.growth_rate and self.growth_rate > 0 else None
 
 
-def control(study: Study) -> Control:
-    y, r0 = study.given.found.vector, study.r0.value
-    if y is None or r0 is None or study.given.values.missing:
+def control(problem: Problem, y: Array | None, r0: float | None) -> Control:
+    """y is the disease-free state."""
+    if y is None or r0 is None or problem.given.missing:
         return Control(None, {}, None)
-    numbers = generation(study.problem, y, study.given.values.vector)
+    numbers = generation(problem, y, problem.given.vector)
     receiving = np.flatnonzero(numbers.F.any(axis=1))
-    names = [study.problem.model.state_names[study.problem.structure.infected[i]] for i in receiving]
+    names = [problem.infected_names[i] for i in receiving]
     types = _type_numbers(numbers.K[np.ix_(receiving, receiving)]) if numbers.K is not None and len(names) <= 50 else []
     growth = float(np.linalg.eigvals(numbers.F - numbers.V).real.max())
-    immune, reason = herd_immunity(study.problem, y, r0) if r0 > 1 else (0.0, "")
+    immune, reason = herd_immunity(problem, y, r0) if r0 > 1 else (0.0, "")
     return Control(immune, dict(zip(names, types, strict=False)), 0.0 if r0 == 1 else growth, reason or None)
 
 

@@ -14,8 +14,8 @@ from compartmental.algebra.brackets import find_root
 from compartmental.algebra.budget import charge
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
+from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
-from compartmental.analysis.study import Study
 from compartmental.model.expressions import nodes, symbol
 from compartmental.model.records import Parameter
 
@@ -31,18 +31,22 @@ class Critical:
     formula: Expr | None = None
 
 
-def critical_values(study: Study) -> dict[str, Critical]:
+R0At = Callable[[dict[str, Fraction]], float | None]  # R0 with some values changed
+
+
+def critical_values(problem: Problem, r0: ReproductionNumber, r0_at: R0At) -> dict[str, Critical]:
     """For each scalar parameter that R0 depends on."""
-    if study.r0.value is None:
+    if r0.value is None:
         return {}
-    expression, scalars = study.r0.expression, [p for p in study.problem.model.parameters if not p.axes]
-    if expression is not None:
-        scalars = [p for p in scalars if symbol(p.name) in expression.free_symbols]
-    needed = study.problem.model.needed(*study.problem.model.dynamics())
-    scalars = [p for p in scalars if p.name in needed]
-    if expression is None:
-        scalars = _affordable(study.problem, scalars)
-    return {p.name: critical_value(study, p) for p in scalars[:_MOST]}
+    model = problem.model
+    needed = model.needed(*model.dynamics())
+    scalars = [p for p in model.parameters if not p.axes and p.name in needed]
+    if r0.expression is None:
+        scalars = _affordable(problem, scalars)
+    else:
+        present = r0.expression.free_symbols
+        scalars = [p for p in scalars if symbol(p.name) in present]
+    return {p.name: _critical_value(problem, r0, r0_at, p) for p in scalars[:_MOST]}
 
 
 def _affordable(problem: Problem, parameters: list[Parameter]) -> list[Parameter]:
@@ -54,14 +58,19 @@ def _affordable(problem: Problem, parameters: list[Parameter]) -> list[Parameter
     return [p for p in parameters if p in chosen]
 
 
-def critical_value(study: Study, parameter: Parameter) -> Critical:
+def _critical_value(problem: Problem, r0: ReproductionNumber, r0_at: R0At, parameter: Parameter) -> Critical:
     """The formula needs some of the budget. The value does not."""
-    found = None
-    if study.r0.expression is not None:
-        found = study.problem.attempt(partial(_by_algebra, study, parameter), 0.02)[0]
-    if found is not None and (found.value is None or _confirmed(study, parameter, found.value)):
-        return found
-    return Critical(_by_search(study, parameter))
+
+    def is_confirmed(value: float) -> bool:
+        """A formula for R0 also has values where the disease-free state does not exist."""
+        there = r0_at({parameter.name: Fraction(value)})
+        return there is not None and abs(there - 1) < 1e-6
+
+    if r0.formula is not None:
+        found = problem.attempt(partial(_by_algebra, problem, r0.formula, parameter), 0.02)[0]
+        if found is not None and (found.value is None or is_confirmed(found.value)):
+            return found
+    return Critical(next(filter(is_confirmed, _by_search(problem, r0, r0_at, parameter)), None))
 
 
 def is_allowed(parameter: Parameter, value: float) -> bool:
@@ -71,15 +80,9 @@ def is_allowed(parameter: Parameter, value: float) -> bool:
     )
 
 
-def _confirmed(study: Study, parameter: Parameter, value: float) -> bool:
-    """A formula for R0 also has values where the disease-free state does not exist."""
-    r0 = study.at({parameter.name: Fraction(value)}).r0
-    return r0 is not None and abs(r0 - 1) < 1e-6
-
-
-def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
+def _by_algebra(problem: Problem, r0: Expr, parameter: Parameter) -> Critical | None:
     """Where R0, or a power of it, is a ratio of two linear functions of the parameter."""
-    problem, name, r0 = study.problem, symbol(parameter.name), sympy.S(study.r0.formula)
+    name = symbol(parameter.name)
     r0 = r0.base if r0.is_Pow and r0.exp.is_Rational else r0
     # Names that do not hide the parameter stay, which keeps the algebra small and the formula short.
     definitions, hiding = problem.names.used_by([r0]), {name}
@@ -95,23 +98,22 @@ def _by_algebra(study: Study, parameter: Parameter) -> Critical | None:
     root = Ratio.of(-coefficients[0], coefficients[1])
     formula = problem.names.tidy(root) if len(root) <= 16 else None
     charge(500 * len(root) * int(root.top.total_degree() + 1))  # sympy's share, which is the larger
-    value = problem.names.at(study.given.values.exact).number(problem.ring.expression(root))
+    value = problem.names.at(problem.given.exact).number(problem.ring.expression(root))
     return Critical(value if value is not None and is_allowed(parameter, value) else None, formula)
 
 
-def _by_search(study: Study, parameter: Parameter) -> float | None:
-    name, given, formula = symbol(parameter.name), float(parameter.values[0] or 0), study.r0.formula
+def _by_search(problem: Problem, r0: ReproductionNumber, r0_at: R0At, parameter: Parameter) -> Iterator[float]:
+    name, given = symbol(parameter.name), float(parameter.values[0] or 0)
 
     def excess(value: float) -> float:
-        if formula is None:
-            r0 = study.at({parameter.name: Fraction(value)}).r0
+        if r0.formula is None:
+            there = r0_at({parameter.name: Fraction(value)})
         else:
-            r0 = study.problem.names.at({**study.given.values.exact, name: sympy.Rational(value)}).number(formula)
-        return math.nan if r0 is None else r0 - 1
+            there = problem.names.at({**problem.given.exact, name: sympy.Rational(value)}).number(r0.formula)
+        return math.nan if there is None else there - 1
 
     ends = [float(end) for end in (parameter.low, parameter.high) if end is not None]
-    roots = outward_roots(excess, given, given / (study.r0.value or 1), ends, partial(is_allowed, parameter))
-    return next((root for root in roots if _confirmed(study, parameter, root)), None)
+    return outward_roots(excess, given, given / (r0.value or 1), ends, partial(is_allowed, parameter))
 
 
 def outward_roots(
@@ -123,9 +125,8 @@ def outward_roots(
     steps = [(start or 1e-6) * factor**side for factor in (1.5, 3, 10, 100, 1e4, 1e8, 1e16) for side in (-1, 1)]
     last = dict.fromkeys((False, True), (start, function(start)))
     for value in filter(allowed, [*steps, *ends]):
-        inner, last[value > start] = last[value > start], (value, function(value))
-        if (
-            inner[1] * last[value > start][1] <= 0
-            and (root := find_root(function, inner, last[value > start])) is not None
-        ):
+        inner, outer = last[value > start], (value, function(value))
+        last[value > start] = outer
+        root = find_root(function, inner, outer) if inner[1] * outer[1] <= 0 else None
+        if root is not None:
             yield root

@@ -10,7 +10,6 @@ from compartmental.analysis.reproduction import next_generation
 from compartmental.analysis.structure.probe import Probe
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.structure.roles import Structure
-from compartmental.analysis.study import Study
 from compartmental.diagnostics import ComputationError
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import symbol
@@ -30,22 +29,22 @@ class FinalSize:
     diverted: float = 0.0
 
 
-def final_size(study: Study) -> FinalSize | None:
-    """Where a closed epidemic ends, with the number of new infections, from a run to the end of it."""
-    problem, structure, p = study.problem, study.problem.structure, study.given.values.vector
-    if not study.r0.value or study.given.values.missing or not structure.susceptible or _is_replenished(study):
+def final_size(problem: Problem, disease_free: Array | None) -> FinalSize | None:
+    """Where a closed epidemic with a positive R0 ends, and its new infections, from a run to the end of it."""
+    structure, p = problem.structure, problem.given.vector
+    if disease_free is None or problem.given.missing or not structure.susceptible or _is_replenished(problem):
         return None
     y = problem.numeric.initial_state(p)
-    if not y[structure.infected].any() or study.given.found.vector is None:
+    if not y[structure.infected].any():
         return None
-    V = next_generation.numerical(problem.numeric, structure, study.given.found.vector, p)[1]
+    V = next_generation.numerical(problem.numeric, structure, disease_free, p)[1]
     return _run_out(problem, y, 50 * float(np.linalg.inv(V).sum(axis=0).max()))
 
 
-def _is_replenished(study: Study) -> bool:
+def _is_replenished(problem: Problem) -> bool:
     """Whether anyone is born, or becomes susceptible again after infection."""
-    structure, (rows, flows, counts) = study.problem.structure, study.problem.numeric.stoichiometry
-    running = (Probe(study.problem.numeric).rates()[:, 1] != 0)[flows]
+    structure, (rows, flows, counts) = problem.structure, problem.numeric.stoichiometry
+    running = (Probe(problem.numeric).rates()[:, 1] != 0)[flows]
     hosts = [i for own in structure.populations if set(own) & set(structure.susceptible) for i in own]
     fills, drains = running & (counts > 0), running & (counts < 0)
     born = np.isin(rows, sorted(set(hosts) - set(structure.infected) - set(structure.counters)))
@@ -64,10 +63,8 @@ def _run_out(problem: Problem, y: Array, horizon: float) -> FinalSize | None:
 
     structure, seed = problem.structure, y[problem.structure.infected].sum()
     # A later wave grows from whatever is left in the trough, so the infected keep their relative accuracy.
-    run, state = (
-        Run(_with_tallies(problem), "lsoda", 1e-10, 1e-12 * seed, floor=_DEEPEST * seed),
-        np.append(y, [0.0, 0.0]),
-    )
+    run = Run(_with_tallies(problem), "lsoda", 1e-10, 1e-12 * seed, floor=_DEEPEST * seed)
+    state = np.append(y, [0.0, 0.0])
     for _ in range(_STRETCHES):
         try:
             path = run.solve(horizon * np.array([0, *np.geomspace(1e-3, 1, _LOOKS)]), state)

@@ -5,112 +5,126 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from compartmental.algebra.balls import Balls, number, precision
-from compartmental.analysis.reproduction.r0 import generation
-from compartmental.analysis.study import Study
+from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates
+from compartmental.analysis.equilibria.search import Search
+from compartmental.analysis.planning.critical_values import R0At
+from compartmental.analysis.reproduction.r0 import ReproductionNumber, generation
+from compartmental.analysis.structure.problem import Values
 from compartmental.model.evaluate import Array
+from compartmental.model.model import Model
 from compartmental.model.numeric import STEP
 from compartmental.model.records import Parameter
 
-_STEP = Fraction(1, 10**4)
+_STEP, _TINY = Fraction(1, 10**4), sympy.Rational(1, 2**120)
 _MOST_ELEMENTS = 1024  # a larger family gets one index, for scaling it as a whole
 
 
-def sensitivity(study: Study) -> dict[str, float | None]:
-    """None where R0 has no derivative, as when two strains tie."""
-    if not study.r0.value:
+def sensitivity(
+    states: DiseaseFreeStates, y: Array | None, r0: ReproductionNumber, r0_at: R0At
+) -> dict[str, float | None]:
+    """y is the disease-free state. An index is None where R0 has no derivative, as when two strains tie."""
+    problem = states.problem
+    if not r0.value:
         return {}
-    if study.r0.expression is not None:
-        return _by_formula(study)
-    return _by_differences(study) if study.states.totals_move() else _by_eigenvectors(study)
+    if r0.expression is not None:
+        return _by_formula(r0.expression, problem.given)
+    if states.totals_move():
+        return _by_differences(problem.model, r0_at)
+    return {} if y is None else _by_eigenvectors(states, y, r0.value)
 
 
-def _by_differences(study: Study) -> dict[str, float | None]:
+def _by_differences(model: Model, r0_at: R0At) -> dict[str, float | None]:
     def index(parameter: Parameter, name: str, value: Fraction | None) -> float | None:
         if not value or value in (parameter.low, parameter.high):
             return None if value else 0.0
-        up, down = (study.at({name: value * (1 + step)}).r0 for step in (_STEP, -_STEP))
+        up, down = (r0_at({name: value * (1 + step)}) for step in (_STEP, -_STEP))
         return round(math.log(up / down) / float(2 * _STEP), 5) + 0.0 if up and down else None
 
-    parameters = study.problem.model.parameters
-    return {name: index(p, name, value) for p in parameters for name, value in zip(p.elements, p.values, strict=True)}
-
-
-def _by_formula(study: Study) -> dict[str, float | None]:
-    exact, expression, step = study.given.values.exact, study.r0.expression, sympy.Rational(1, 2**120)
-    middle, indices = study.given.values.balls(expression), dict[str, float | None]()
-    present = expression.free_symbols if expression is not None else set()
-    for name, value in exact.items():
-        if name not in present:
-            indices[name.name] = 0.0
-            continue
-        with precision():
-            sides = [
-                number((Balls({**exact, name: value * (1 + h)})(expression) / middle - 1) * int(1 / h))
-                for h in (step, -step)
-            ]
-        known = [side for side in sides if side is not None]
-        indices[name.name] = (
-            (known[0] if abs(known[0]) > 1e-30 else 0.0) if known[1:] and abs(known[0] - known[1]) < 1e-9 else None
-        )
-    return indices
-
-
-def _by_eigenvectors(study: Study) -> dict[str, float | None]:
-    """With F z = R0 V z and u F = R0 u V, dR0 = u (dF - R0 dV) z/(u V z). The disease-free state moves with p."""
-    problem, y, p, r0 = study.problem, study.given.found.vector, study.given.values.vector, study.r0.value
-    names, groups = _groups(study)
-    if not groups or y is None or r0 is None or (numbers := generation(problem, y, p)).K is None:
-        return {}
-    values, right = np.linalg.eig(numbers.K)
-    if (np.abs(values - r0) < 1e-7 * r0).sum() != 1:
-        return dict.fromkeys(names)
-    left_values, left = np.linalg.eig(numbers.K.T)
-    u, z = (
-        left[:, np.argmin(np.abs(left_values - r0))].real,
-        np.linalg.solve(numbers.V, right[:, np.argmin(np.abs(values - r0))].real),
-    )
-    numeric, infected, gains = problem.numeric, problem.structure.infected, problem.structure.gains
-    search, counts = study.states.search(study.given.values), gains + r0 * (problem.numeric.stoichiometry[2] - gains)
-    slopes, changes = search.slopes(y), []
-    for part in numeric.batches(np.arange(len(groups)), len(p)):
-        steps = np.zeros((len(p), len(part)))
-        for column, k in enumerate(part):
-            steps[groups[k], column] = p[groups[k]]
-        nudged = p[:, None] + 1j * STEP * steps
-        start = study.states.start(study.given.values, nudged)
-        held = np.where(np.isin(np.arange(len(y)), search.members)[:, None], y[:, None], start)
-        moves = held.imag / STEP
-        moves[search.members] = np.linalg.lstsq(slopes, -search.residual(held, nudged, start).imag / STEP)[0]
-
-        def pressure(h: float, step: float, moves: Array = moves, steps: Array = steps) -> Array:
-            states = (y[:, None] + h * moves).astype(complex)
-            states[infected] += 1j * step * z[:, None]
-            return np.asarray(
-                u @ numeric.net_change(numeric.rates(0.0, states, p[:, None] + h * steps), counts)[infected].imag / step
-            )
-
-        first, second = (
-            (pressure(1e-5, s) - pressure(-1e-5, s)) / 2e-5 / (u @ numbers.V @ z) / r0 for s in (STEP, STEP**0.5)
-        )
-        # R0 jumps with the exponent of I^p, which shows as a slope that depends on the step.
-        changes += list(np.where(np.isclose(first, second, rtol=1e-3, atol=1e-6), first, np.nan))
     return {
-        name: round(float(change), 8) + 0.0 if np.isfinite(change) else None
-        for name, change in zip(names, changes, strict=True)
+        name: index(p, name, value) for p in model.parameters for name, value in zip(p.elements, p.values, strict=True)
     }
 
 
-def _groups(study: Study) -> tuple[list[str], list[slice]]:
-    names: list[str] = []
-    groups, start = [], 0
-    for parameter in study.problem.model.parameters:
+def _by_formula(r0: Expr, given: Values) -> dict[str, float | None]:
+    def slope(name: Expr, step: sympy.Rational) -> float | None:
+        moved = Balls({**given.exact, name: given.exact[name] * (1 + step)})
+        with precision():
+            return number((moved(r0) / given.balls(r0) - 1) * int(1 / step))
+
+    def index(name: Expr) -> float | None:
+        right, left = slope(name, _TINY), slope(name, -_TINY)
+        if right is None or left is None or abs(right - left) >= 1e-9:
+            return None
+        return right if abs(right) > 1e-30 else 0.0
+
+    present = r0.free_symbols
+    return {name.name: index(name) if name in present else 0.0 for name in given.exact}
+
+
+def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str, float | None]:
+    """With F z = R0 V z and u F = R0 u V, dR0 = u (dF - R0 dV) z/(u V z). The disease-free state moves with p."""
+    problem = states.problem
+    numeric, infected, gains = problem.numeric, problem.structure.infected, problem.structure.gains
+    p, groups = problem.given.vector, _groups(problem.model)
+    numbers = generation(problem, y, p)
+    if not groups or numbers.K is None:
+        return {}
+    if (np.abs(np.linalg.eigvals(numbers.K) - r0) < 1e-7 * r0).sum() != 1:
+        return dict.fromkeys(groups)
+    u, z = _eigenvector(numbers.K.T, r0), np.linalg.solve(numbers.V, _eigenvector(numbers.K, r0))
+    counts = gains + r0 * (numeric.stoichiometry[2] - gains)
+
+    def change(steps: Array, moves: Array, seed: float) -> Array:
+        """Of log R0 along each column, by a central difference of u (F - R0 V) z."""
+        sides = []
+        for h in (1e-5, -1e-5):
+            nudged = (y[:, None] + h * moves).astype(complex)
+            nudged[infected] += 1j * seed * z[:, None]
+            rates = numeric.rates(0.0, nudged, p[:, None] + h * steps)
+            sides.append(u @ numeric.net_change(rates, counts)[infected].imag / seed)
+        return np.asarray((sides[0] - sides[1]) / 2e-5 / (u @ numbers.V @ z) / r0)
+
+    places, changes = list(groups.values()), []
+    search = states.search(problem.given)
+    slopes = search.slopes(y)
+    for part in numeric.batches(np.arange(len(places)), len(p)):
+        steps = np.zeros((len(p), len(part)))
+        for column, k in enumerate(part):
+            steps[places[k], column] = p[places[k]]
+        nudged = p[:, None] + 1j * STEP * steps
+        moves = _moves(search, slopes, y, nudged, states.start(problem.given, nudged))
+        first, second = change(steps, moves, STEP), change(steps, moves, STEP**0.5)
+        # R0 jumps with the exponent of I^p, which shows as a slope that depends on the step.
+        changes += list(np.where(np.isclose(first, second, rtol=1e-3, atol=1e-6), first, np.nan))
+    return {
+        name: round(float(own), 8) + 0.0 if np.isfinite(own) else None
+        for name, own in zip(groups, changes, strict=True)
+    }
+
+
+def _eigenvector(matrix: Array, value: float) -> Array:
+    values, vectors = np.linalg.eig(matrix)
+    return np.asarray(vectors[:, np.argmin(np.abs(values - value))].real)
+
+
+def _moves(search: Search, slopes: Array, y: Array, p: Array, start: Array) -> Array:
+    """How the disease-free state follows the complex step in each column of p."""
+    held = np.where(np.isin(np.arange(len(y)), search.members)[:, None], y[:, None], start)
+    moves = held.imag / STEP
+    moves[search.members] = np.linalg.lstsq(slopes, -search.residual(held, p, start).imag / STEP)[0]
+    return np.asarray(moves)
+
+
+def _groups(model: Model) -> dict[str, slice]:
+    """What each index scales, among all the parameters' elements."""
+    groups, start = {}, 0
+    for parameter in model.parameters:
         if parameter.size > _MOST_ELEMENTS:
-            names.append(parameter.name)
-            groups.append(slice(start, start + parameter.size))
+            groups[parameter.name] = slice(start, start + parameter.size)
         else:
-            names += parameter.elements
-            groups += [slice(i, i + 1) for i in range(start, start + parameter.size)]
+            groups |= {name: slice(i, i + 1) for i, name in enumerate(parameter.elements, start)}
         start += parameter.size
-    return names, groups
+    return groups

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.planning.critical_values import is_allowed, outward_roots
@@ -11,7 +12,6 @@ from compartmental.diagnostics import error
 from compartmental.model.model import Model
 from compartmental.model.records import Parameter
 from compartmental.model.values import exact, locate
-from compartmental.results.analysis import analyze
 from compartmental.simulation.grid import positive
 
 Changes = dict[str, Fraction]
@@ -65,6 +65,13 @@ def _starting_values(parameter: Parameter, position: int | None) -> Changes:
 
 def _r0_function(model: Model, name: str, at: float, period: float | None) -> Callable[[Changes], float | None]:
     if period is not None:
-        return lambda changes: analyze(model.with_values(changes), period=period).r0.value
-    study = Study(model, exact(at, "`at`"), Budget(math.inf), keep=frozenset({name}))
-    return lambda changes: study.at(changes).r0
+        return partial(_periodic_r0, model, positive(period, "period"))
+    return Study(model, exact(at, "`at`"), Budget(math.inf), keep=frozenset({name})).r0_at
+
+
+def _periodic_r0(model: Model, period: float, changes: Changes) -> float | None:
+    from compartmental.analysis.reproduction.periodic import periodic_r0  # it needs scipy, which is slow to import
+
+    changed = model.with_values(changes)
+    study = Study(changed, Fraction(0), Budget())
+    return periodic_r0(changed, study.disease_free, study.found, period).value

@@ -3,17 +3,17 @@
 import numpy as np
 
 from compartmental.analysis.reproduction.r0 import generation
-from compartmental.analysis.study import Study
+from compartmental.analysis.structure.problem import Problem
+from compartmental.model.evaluate import Array
 
 _APART = 1e-7  # eigenvalues nearer than this, beside R0, may be one that is repeated
 
 
-def case_distribution(study: Study) -> dict[str, float] | None:
+def case_distribution(problem: Problem, y: Array | None) -> dict[str, float] | None:
     """The right eigenvector of K for R0, with sum 1. None where R0 is repeated, as in groups that never meet."""
-    y, problem = study.given.found.vector, study.problem
-    if y is None or study.given.values.missing:
+    if y is None or problem.given.missing:
         return None
-    numbers = generation(problem, y, study.given.values.vector)
+    numbers = generation(problem, y, problem.given.vector)
     if numbers.K is None or not numbers.value:
         return None
     receiving = np.flatnonzero(numbers.F.any(axis=1))
@@ -23,5 +23,5 @@ def case_distribution(study: Study) -> dict[str, float] | None:
         return None
     sizes = np.abs(vectors[:, dominant[0]])
     sizes[sizes < 1e-14] = 0
-    names = [problem.model.state_names[problem.structure.infected[i]] for i in receiving]
+    names = [problem.infected_names[i] for i in receiving]
     return dict(zip(names, (sizes / sizes.sum()).tolist(), strict=True))

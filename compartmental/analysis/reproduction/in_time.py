@@ -9,9 +9,10 @@ import numpy as np
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.structure.roles import Structure
-from compartmental.analysis.structure.transfers import frozen, paired
+from compartmental.analysis.structure.transfers import paired
 from compartmental.diagnostics import error
 from compartmental.model.evaluate import Array
+from compartmental.model.freeze import frozen
 from compartmental.model.model import Model
 from compartmental.model.numeric import STEP, NumericModel, slopes_of
 

@@ -16,11 +16,11 @@ import scipy.optimize
 import sympy
 
 from compartmental.algebra.budget import DEFAULT_SECONDS
+from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates, Found
 from compartmental.analysis.reproduction.in_time import matrices_along, structure_in_time
 from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.roles import Structure
 from compartmental.analysis.structure.smoothness import roughness
-from compartmental.analysis.study import Study
 from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array
 from compartmental.model.functions import Mod
@@ -41,20 +41,19 @@ class Periodic:
     reason: str = ""
 
 
-def periodic_r0(original: Model, study: Study, period: float) -> Periodic:
+def periodic_r0(original: Model, frozen: DiseaseFreeStates, found: Found, period: float) -> Periodic:
+    """The search for the periodic solution starts from the disease-free state of the frozen model."""
     original.require_values()
     model, structure = structure_in_time(_recurring(original, period), (np.arange(16) * period / 16).tolist())
     numeric, run = NumericModel(model), Run(model, "lsoda", 1e-11, 1e-13)
-    if any(
-        set(numeric.positions(a.place, a.domain).tolist()) & set(structure.infected)
-        for e in model.events
-        for a in e.assignments
-    ):
+    moved = {int(i) for event in model.events for a in event.assignments for i in numeric.positions(a.place, a.domain)}
+    if not moved.isdisjoint(structure.infected):
         raise error(
             "unsupported", "a periodic R0 cannot include events that move infected individuals", model.events[0].span
         )
     _require_periodic(numeric, period)
-    start = study.given.found.vector if study.given.found.vector is not None else study.states.start(study.given.values)
+    problem = frozen.problem
+    start = frozen.start(problem.given) if found.vector is None else found.vector
     try:
         repeating = None if structure.imported.any() else _periodic_start(run, structure, start, period)
         if repeating is None:
@@ -63,7 +62,7 @@ def periodic_r0(original: Model, study: Study, period: float) -> Periodic:
         for t, y in zip(times, run.solve(times, repeating).T, strict=True):
             if fault := roughness(numeric, y, numeric.parameters, structure.live, structure.infected, t):
                 return Periodic(period, None, reason=f"{fault} where infection is absent, so there is no linearisation")
-        return _refined(run, numeric, structure, repeating, period, study.problem.budget.seconds)
+        return _refined(run, numeric, structure, repeating, period, problem.budget.seconds)
     except ComputationError as failure:
         return Periodic(period, None, reason=str(failure))
 
@@ -93,10 +92,8 @@ def _recurring(model: Model, period: float) -> Model:
 
 
 def _require_periodic(numeric: NumericModel, period: float) -> None:
-    times, state = (
-        (np.arange(37) + 1 / math.pi) * period / 37,
-        np.linspace(1, 2, numeric.size)[:, None].repeat(37, axis=1),
-    )
+    times = (np.arange(37) + 1 / math.pi) * period / 37
+    state = np.linspace(1, 2, numeric.size)[:, None].repeat(37, axis=1)
     first, *later = (numeric.rates(times + k * period, state, numeric.parameters) for k in (0, 1, 7))
     if not all(
         np.allclose(first, rates, rtol=1e-6, atol=1e-9 * np.abs(first).max(axis=1, keepdims=True), equal_nan=True)
@@ -120,12 +117,12 @@ def _periodic_start(run: Run, structure: Structure, start: Array, period: float)
         if np.allclose(end[members], start[members], rtol=1e-9, atol=1e-11 * np.abs(end).max(initial=1e-300)):
             return end
         history = [*history[-8:], (end, end - start)]
+        if len(history) == 1:
+            start = end
+            continue
         ends, errors = (np.diff(np.array(part), axis=0).T for part in zip(*history, strict=True))
-        start = (
-            np.maximum(end - ends @ np.linalg.lstsq(errors, end - start, rcond=1e-8)[0], 0.1 * end)
-            if history[1:]
-            else end
-        )
+        mixture = np.linalg.lstsq(errors, end - start, rcond=1e-8)[0]
+        start = np.maximum(end - ends @ mixture, 0.1 * end)
     return None
 
 
@@ -157,15 +154,10 @@ def _refined(
 
 def _log_multiplier(F: Array, V: Array, widths: Array, log_r0: float) -> float:
     """By a commutator-free Magnus method of order four, with each partial product rescaled."""
-    A, h, near, far = (
-        F * math.exp(-log_r0) - V,
-        widths[:, None, None],
-        1 / 4 + math.sqrt(3) / 6,
-        1 / 4 - math.sqrt(3) / 6,
-    )
-    exponents = np.stack([h * (near * A[::2] + far * A[1::2]), h * (far * A[::2] + near * A[1::2])], axis=1).reshape(
-        A.shape
-    )
+    A, h = F * math.exp(-log_r0) - V, widths[:, None, None]
+    near, far = 1 / 4 + math.sqrt(3) / 6, 1 / 4 - math.sqrt(3) / 6
+    halves = [h * (near * A[::2] + far * A[1::2]), h * (far * A[::2] + near * A[1::2])]
+    exponents = np.stack(halves, axis=1).reshape(A.shape)
     shifts = np.linalg.eigvals(exponents).real.max(axis=1)
     steps, logarithm = scipy.linalg.expm(exponents - shifts[:, None, None] * np.eye(A.shape[1])), float(shifts.sum())
     while len(steps) > 1:

@@ -11,17 +11,17 @@ from sympy import Expr
 
 from compartmental.algebra.balls import Balls
 from compartmental.algebra.budget import Budget, TooBig
+from compartmental.algebra.kinks import divisors
 from compartmental.algebra.laws import Laws, exact_laws
 from compartmental.algebra.naming import Names
-from compartmental.algebra.ring import Ring, is_opaque
-from compartmental.algebra.settle import settle
+from compartmental.algebra.ring import Ring
+from compartmental.algebra.settle import settled
 from compartmental.algebra.system import System, write_out
 from compartmental.analysis.structure.roles import find_structure
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import nodes, symbol
+from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
-from compartmental.model.printing import is_negated
 
 T = TypeVar("T")
 TOO_LARGE = "the model is too large to be written out symbolically"
@@ -94,32 +94,37 @@ class Problem:
     @cached_property
     def laws(self) -> Laws:
         """The totals that are conserved for all parameter values."""
-        return exact_laws(
-            self.system, [self.ring(rate) for rate in self.system.rates], self.structure.live, self.structure.infected
-        )
+        rates = [self.ring(rate) for rate in self.system.rates]
+        return exact_laws(self.system.changes, rates, self.structure.live, self.structure.infected)
 
     @cached_property
     def no_infection(self) -> dict[Expr, Expr]:
         return {self.system.states[i]: sympy.S.Zero for i in self.structure.infected}
 
+    @cached_property
+    def live_rates(self) -> list[Expr]:
+        """Of the flows that change something other than counters."""
+        system, live = self.system, set(self.structure.live)
+        return [rate for rate, changes in zip(system.rates, system.changes, strict=True) if live & changes.keys()]
+
     def settled(self, expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
-        """With values put in for compartments, and with min(0, c) and the like decided for positive parameters."""
-        result = expression.xreplace(values)
-        undecided = (
-            node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(self.system.position)
-        )
-        # A test of parameters alone is a switch, such as `wet == 0`, and zero is one of its settings.
-        tests = (node for node in nodes(expression) if node.is_Relational)
-        switches = {test for test in tests if test.free_symbols.isdisjoint(self.system.position)}
-        return result.xreplace({node: settle(self.ring, node, switches) for node in undecided})
+        return settled(self.ring, expression, values, self.system.position)
 
     def require_defined(self, state: Sequence[Expr]) -> None:
         """Raise `ZeroDivisionError` if a rate divides by zero in this state, even where its numerator vanishes too."""
-        at, live = dict(zip(self.system.states, state, strict=True)), set(self.structure.live)
-        rates = [rate for rate, own in zip(self.system.rates, self.system.changes, strict=True) if live & own.keys()]
-        divisors = {node.base for rate in rates for node in nodes(rate) if node.is_Pow and is_negated(node.exp)}
-        if not all(self.ring(self.settled(divisor, at)) for divisor in divisors):
+        at = dict(zip(self.system.states, state, strict=True))
+        if not all(self.ring(self.settled(divisor, at)) for divisor in divisors(self.live_rates)):
             raise ZeroDivisionError
+
+    @cached_property
+    def infected_names(self) -> list[str]:
+        return [self.model.state_names[i] for i in self.structure.infected]
+
+    @cached_property
+    def outside(self) -> list[str]:
+        """The parameters whose given values are not strictly inside their ranges, so that no proof speaks of them."""
+        given = self.given.exact.items() if self.is_symbolic else ()
+        return [name.name for name, value in given if not self.system.intervals[name].holds(Fraction(value.p, value.q))]
 
     def symbols(self, positions: list[int]) -> list[Expr]:
         return [symbol(self.model.state_names[i]) for i in positions]

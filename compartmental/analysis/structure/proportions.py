@@ -12,9 +12,10 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
 from compartmental.algebra.system import System
 from compartmental.analysis.structure.problem import Problem
-from compartmental.analysis.structure.transfers import frozen, paired
+from compartmental.analysis.structure.transfers import paired
 from compartmental.diagnostics import error
 from compartmental.model.expressions import Cumulative, nodes, symbol
+from compartmental.model.freeze import frozen
 from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated

@@ -1,12 +1,12 @@
 """Whether the rates have a derivative at a state. R0, growth rates and eigenvalues all rest on one."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import sympy
 from sympy import Expr
 
+from compartmental.algebra.kinks import SMOOTH, breakable, edges
 from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
@@ -15,7 +15,6 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import STEP, NumericModel, slopes_of
 from compartmental.model.printing import arrow_text
 
-SMOOTH = (sympy.exp, sympy.sin, sympy.cos, sympy.tanh, sympy.atan, sympy.sinh, sympy.cosh)
 _RAYS = 8
 
 
@@ -67,29 +66,10 @@ def _jumps_and_bends(numeric: NumericModel, t: float, y: Array, p: Array, member
     return jumps.any(axis=1), ~agrees.all(axis=1)
 
 
-def edges(node: Expr) -> list[Expr] | None:
-    """A function is smooth where none of these is zero. None if that is not known."""
-    if isinstance(node, sympy.Piecewise):
-        tests = (part for _, condition in node.args for part in nodes(condition) if part.is_Relational)
-        return [test.lhs - test.rhs for test in tests]
-    if isinstance(node, sympy.Min | sympy.Max):
-        return [first - second for first, second in itertools.combinations(node.args, 2)]
-    return [node.args[0]] if node.is_Pow or isinstance(node, sympy.log | sympy.Abs) else None
-
-
-def breakable(problem: Problem) -> Iterator[Expr]:
-    """The functions of the compartments, in rates that matter, that are not smooth everywhere."""
-    system, live = problem.system, set(problem.structure.live)
-    rates = [rate for rate, changes in zip(system.rates, system.changes, strict=True) if live & changes.keys()]
-    for node in nodes(sympy.Tuple(*rates)):
-        if is_opaque(node) and not isinstance(node, SMOOTH) and node.free_symbols & system.position.keys():
-            yield node
-
-
 def is_on_edge(problem: Problem, state: Sequence[Expr]) -> bool:
     """Whether, for all values, a state lies where some rate may break. A formula for its derivative then misleads."""
     at = dict(zip(problem.system.states, state, strict=True))
-    for node in breakable(problem):
+    for node in breakable(problem.live_rates, at):
         known = edges(node)
         gaps = [gap for gap in ([node.args[0]] if known is None else known) if gap.free_symbols & at.keys()]
         if not all(problem.ring(gap.xreplace(at)) for gap in gaps):

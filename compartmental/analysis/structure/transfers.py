@@ -1,54 +1,17 @@
-"""The autonomous model that the analysis studies, made from the one that the user wrote."""
+"""Flows that were typed apart, joined again into the transfers that they are. The equations stay the same."""
 
-import bisect
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 
 import sympy
-from sympy import Basic, Expr
+from sympy import Expr
 
-from compartmental.model.expressions import TIME, names_in, nodes, symbol, uses_time
+from compartmental.model.expressions import names_in
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
-from compartmental.model.records import ONCE, Assignment, Flow, Input, Let, Parameter
-from compartmental.model.recover import as_elements, recover_flows
+from compartmental.model.records import ONCE, Assignment, Flow
+from compartmental.model.recover import recover_flows
 from compartmental.model.terms import Splitter
-
-
-def frozen(model: Model, at: Fraction) -> Model:
-    """Without events and outputs, and with `t` held at one time. Initial values stay those of time 0."""
-
-    def held(expression: Expr) -> Expr:
-        if not uses_time(expression):
-            return expression
-        now = {TIME: sympy.Rational(at)}
-        tests = {
-            node: _settled(model, node.xreplace(now))
-            for node in nodes(expression)
-            if node.is_Relational and uses_time(node)
-        }
-        return expression.xreplace(tests | now)
-
-    timed = model.dependents(
-        {let.name for let in model.lets if uses_time(let.expression)} | {i.name for i in model.inputs}
-    )
-    inputs = {symbol(series.name): _value_at(series, Fraction(0)) for series in model.inputs}
-    compartments = []
-    for compartment in model.compartments:
-        if any(uses_time(value) or {s.name for s in value.free_symbols} & timed for value in set(compartment.initial)):
-            written = (as_elements(model, model.expansion(inline=True).scalar(value)) for value in compartment.initial)
-            compartment = replace(
-                compartment, initial=tuple(v.xreplace({TIME: sympy.S.Zero, **inputs}) for v in written), rule=None
-            )
-        compartments.append(compartment)
-    lets = [replace(let, expression=held(let.expression)) for let in model.lets]
-    lets += [Let(series.name, _value_at(series, at)) for series in model.inputs]
-    flows = tuple(replace(flow, rate=held(flow.rate)) for flow in model.flows)
-    return replace(
-        model, compartments=tuple(compartments), flows=flows, lets=tuple(lets), inputs=(), events=(), outputs=()
-    )
 
 
 def paired(model: Model) -> Model:
@@ -94,29 +57,6 @@ def refactored(model: Model) -> Model:
     return model if len(flows) == len(model.flows) else replace(model, flows=tuple(flows))
 
 
-def specialised(model: Model, values: Mapping[str, Expr]) -> Model:
-    """With some scalar parameters defined by numbers or by other parameters."""
-    lets = tuple(Let(name, value) for name, value in values.items())
-    return replace(model, parameters=tuple(p for p in model.parameters if p.name not in values), lets=model.lets + lets)
-
-
-def _settled(model: Model, test: Basic) -> Basic:
-    """A comparison such as 0 < start as true or false, if it is so for all positive values and for the given ones."""
-    parameters = {name: model.families.get(name) for name in names_in(test)}
-    given = {
-        symbol(name): own.values[0]
-        for name, own in parameters.items()
-        if isinstance(own, Parameter) and not own.axes and (own.low or 0) >= 0
-    }
-    if len(given) < len(parameters):
-        return test
-    always = test.xreplace({name: sympy.Dummy(positive=True) for name in given})
-    here = test.xreplace(
-        {name: sympy.Dummy(positive=True) if value is None else sympy.Rational(value) for name, value in given.items()}
-    )
-    return always if always is here and not always.args else test
-
-
 def _disguised(model: Model, flows: list[Flow]) -> bool:
     """Whether a birth subtracts what its target holds, or a nonlinear term leaves one place and enters another."""
     splitter, compartments = Splitter(model), {compartment.name for compartment in model.compartments}
@@ -130,11 +70,3 @@ def _disguised(model: Model, flows: list[Flow]) -> bool:
             if form.args and len(model.needed(form) & compartments) > 1:
                 (gains if (count > 0) != is_negated(coefficient) else losses)[form].add(place)
     return any(losses[form] - places for form, places in gains.items())
-
-
-def _value_at(series: Input, time: Fraction) -> Expr:
-    after = bisect.bisect_right(series.times, time)
-    if series.interpolation == "step" or after in (0, len(series.times)):
-        return sympy.Rational(series.values[max(after - 1, 0)])
-    (start, end), (first, last) = series.times[after - 1 : after + 1], series.values[after - 1 : after + 1]
-    return sympy.Rational(first + (last - first) * (time - start) / (end - start))

@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -11,7 +12,8 @@ from compartmental.algebra.budget import TooBig, charge
 from compartmental.algebra.ring import Interval
 from compartmental.analysis.structure.problem import Values
 from compartmental.analysis.study import Snapshot, Study
-from compartmental.model.prose import Text
+from compartmental.proofs.check.checker import Checked, Checker
+from compartmental.proofs.check.statements import Rejected
 
 _COUNT, _FEWEST = 24, 4
 _MOST_WORK = 8_000_000  # of solving at all samples together, past which no more are drawn
@@ -25,17 +27,8 @@ class Samples:
         self._random = random.Random(0)
         self._drawn: list[Snapshot] = []
         self._work = 0.0
-        if self.problem.is_symbolic and not study.given.values.missing and not self.outside(study.given.values):
+        if self.problem.is_symbolic and not self.problem.given.missing and not self.problem.outside:
             self._drawn.append(study.given)
-
-    def outside(self, values: Values) -> list[str]:
-        """The parameters that are not strictly inside their ranges."""
-        intervals = self.problem.system.intervals
-        return [
-            name.name
-            for name, value in values.exact.items()
-            if not _contains(intervals[name], Fraction(value.p, value.q))
-        ]
 
     def __iter__(self) -> Iterator[Snapshot]:
         for i in range(_COUNT if self.problem.is_symbolic else 0):
@@ -45,26 +38,31 @@ class Samples:
                 self._drawn.append(self._draw(i))
             yield self._drawn[i]
 
-    def first(
-        self, fails: Callable[[Snapshot], Text | None], *, only_given: bool = False
-    ) -> tuple[Snapshot, Text] | None:
-        """A sample at which `fails` has something to say."""
+    def refutation(
+        self, checker: Checker, name: str, examples: Callable[[Snapshot], Iterable[Any]], *, only_given: bool = False
+    ) -> Checked | None:
+        """The first of these examples that the checker confirms, at any sample."""
 
-        def look() -> tuple[Snapshot, Text] | None:
+        def look() -> Checked | None:
+            budget = self.problem.budget
             for sample in self:
-                if only_given and sample is not self.study.given:
+                if only_given and not sample.is_given:
                     break
                 charge(4000 * len(self.problem.structure.live) ** 3)
-                before, failure = self.problem.budget.work, fails(sample)
-                self._work += self.problem.budget.work - before
-                if failure is not None:
-                    return sample, failure
+                before, proposed = budget.work, list(examples(sample))
+                self._work += budget.work - before
+                for example in proposed:
+                    with suppress(Rejected, ZeroDivisionError):
+                        return checker.refute(name, example)
             return None
 
-        return self.problem.attempt(look, 0.2)[0]
+        try:
+            return self.problem.attempt(look, 0.2)[0]
+        except Rejected:  # the checker cannot take the model at all
+            return None
 
     def _draw(self, number: int) -> Snapshot:
-        given, spread = self.study.given.values.exact, 0.3 + number / 12
+        given, spread = self.problem.given.exact, 0.3 + number / 12
         changes = {
             name.name: self._value(own, given.get(name), spread) for name, own in self.problem.system.intervals.items()
         }
@@ -90,20 +88,9 @@ class Samples:
         ((variable, value),) = solution.threshold.trades[0].items()
         near = value.subs({solution.threshold.variable: ring.number(Fraction(98, 100))})
         number, name = Values(self.problem.model, changes).balls.number(ring.expression(near)), ring.symbols[variable]
-        inside = number and _contains(
-            self.problem.system.intervals.get(name, Interval(Fraction(0), Fraction(0))), _short(number, 3)
-        )
-        return {name.name: _short(number, 3)} if number and inside else {}
-
-
-def witness(sample: Snapshot, **more: Any) -> dict[str, Any]:
-    """A counterexample as data."""
-    return {"parameters": {name.name: float(value) for name, value in sample.values.exact.items()}, **more}
+        interval = self.problem.system.intervals.get(name)
+        return {name.name: _short(number, 3)} if number and interval and interval.holds(_short(number, 3)) else {}
 
 
 def _short(value: float, digits: int) -> Fraction:
     return Fraction(f"{value:.{digits - 1}e}") if math.isfinite(value) else Fraction(1)
-
-
-def _contains(interval: Interval, value: Fraction) -> bool:
-    return (interval.low is None or value > interval.low) and (interval.high is None or value < interval.high)

@@ -15,10 +15,11 @@ import numpy as np
 
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.structure.problem import Problem
-from compartmental.analysis.structure.transfers import frozen, paired
+from compartmental.analysis.structure.transfers import paired
 from compartmental.diagnostics import error, printable
 from compartmental.files.formats import DIAGRAMS, check_suffix
 from compartmental.files.output import replacing
+from compartmental.model.freeze import frozen
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
 from compartmental.model.records import Flow

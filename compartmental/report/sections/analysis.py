@@ -15,7 +15,7 @@ from compartmental.results.analysis import Analysis
 def analysis_report(analysis: Analysis) -> Document:
     _ = analysis.definitions  # names are numbered in this order, as in the JSON
     names, free, endemic = common.Definitions(analysis.study.problem.names), analysis.disease_free, analysis.endemic
-    valued = not analysis.study.given.values.missing
+    valued = not analysis.study.problem.given.missing
     sections: dict[str, list[Block]] = {
         "Answer": answer(analysis, names),
         "Model": model_blocks(analysis.model),

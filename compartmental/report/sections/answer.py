@@ -7,7 +7,6 @@ from compartmental.analysis.equilibria.stability import Equilibrium
 from compartmental.model.expressions import symbol
 from compartmental.model.prose import Text, inlines, listed, math, rounded
 from compartmental.model.provisos import sentences
-from compartmental.proofs.search.samples import Samples
 from compartmental.proofs.verdict import Verdict
 from compartmental.report.document import Block, Equations, Finding, Paragraph
 from compartmental.report.sections import common
@@ -33,11 +32,11 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         ),
     ]
     blocks += map(Paragraph, _built_in(analysis))
-    if analysis.study.given.values.missing:
+    if analysis.study.problem.given.missing:
         return [
             *blocks,
             Paragraph(
-                ["Numbers need values for ", *listed(map(common.name, analysis.study.given.values.missing)), "."]
+                ["Numbers need values for ", *listed(map(common.name, analysis.study.problem.given.missing)), "."]
             ),
         ]
     if analysis.period:
@@ -74,9 +73,7 @@ def _r0(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     r0, name = analysis.r0, analysis.study.problem.names.r0
     if analysis.disease_free is None and r0.value is None:
         opening = (
-            "No disease-free state was found"
-            if analysis.study.given.found.undecided
-            else "There is no disease-free state"
+            "No disease-free state was found" if analysis.study.found.undecided else "There is no disease-free state"
         )
         return [Finding("warning", f"{opening}, so there is no R0. {_sentence(r0.reason)}")]
     short = r0.formula is not None and size(r0.formula) <= 120
@@ -84,7 +81,7 @@ def _r0(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         *(["=", r0.formula] if short else []),
         *([] if r0.value is None else ["=" if float(rounded(r0.value)) == r0.value else "≈", r0.value]),
     ]
-    if r0.value is None and not analysis.study.given.values.missing:
+    if r0.value is None and not analysis.study.problem.given.missing:
         return [Finding("warning", f"R0 is undefined at these values. {_sentence(r0.reason)}")]
     line = parts[:2] if short and r0.formula is not None and r0.formula.is_Integer else parts
     return [Equations([math(name, *line)]), *definitions.where(r0.formula if short else None)] if parts else []
@@ -139,7 +136,7 @@ def _at_start(analysis: Analysis) -> str:
 
 def _applies(analysis: Analysis, verdict: Verdict) -> bool:
     """A proof speaks of values strictly inside their ranges, which the given ones need not be."""
-    return verdict.is_proved and not Samples(analysis.study).outside(analysis.study.given.values)
+    return verdict.is_proved and not analysis.study.problem.outside
 
 
 def _proved(conclusion: str, verdict: Verdict) -> Text:

@@ -99,15 +99,14 @@ def matrix(
     ]
 
 
-def verdict(result: Verdict) -> list[Block]:
+def verdict(result: Verdict, label: str = "") -> list[Block]:
+    statement = [label, *inlines(result.statement)] if label else list(inlines(result.statement))
+    if isinstance(statement[-1], Math):
+        statement.append(".")
     if result.status == "undecided":
-        return [
-            Finding(
-                "undecided", [*inlines(result.statement), " Not decided, because ", *inlines(result.argument[0]), "."]
-            )
-        ]
+        return [Finding("undecided", [*statement, " Not decided, because ", *inlines(result.argument[0]), "."])]
     if result.is_proved:
-        return [Finding("proved", result.statement), Section("Proof", [Items(_abridged(result.argument))], folded=True)]
+        return [Finding("proved", statement), Section("Proof", [Items(_abridged(result.argument))], folded=True)]
     example = result.counterexample or {}
     values = [
         math(symbol(own), "=", value)
@@ -115,7 +114,7 @@ def verdict(result: Verdict) -> list[Block]:
         for own, value in example.get(part, {}).items()
     ]
     steps: list[Text] = [result.argument[0], *([["This is at ", *listed(values, most=40), "."]] if values else [])]
-    return [Finding("refuted", result.statement), Items(steps)]
+    return [Finding("refuted", statement), Items(steps)]
 
 
 def _abridged(steps: Sequence[Text]) -> Sequence[Text]:

@@ -31,7 +31,7 @@ def disease_free(analysis: Analysis, state: DiseaseFree, definitions: common.Def
     blocks: list[Block] = [Paragraph("It is as stated in the spec.")] if model.disease_free else []
     if state.expression is None:
         blocks += [
-            Paragraph(f"It was found numerically, because {study.states.candidates[1] or _SPECIAL}."),
+            Paragraph(f"It was found numerically, because {study.disease_free.candidates[1] or _SPECIAL}."),
             *common.states({"value": state.value or {}}, model),
         ]
     else:
@@ -41,13 +41,13 @@ def disease_free(analysis: Analysis, state: DiseaseFree, definitions: common.Def
                 "Such states form a continuum. The initial sizes choose this one, "
                 "with the infected and the recovered counted as never infected."
             )
-        ] * bool(study.states.laws.weights)
+        ] * bool(study.disease_free.laws.weights)
     blocks += [
         Paragraph(
             "There are others at these values. This one is preferred for "
             "being stable without infection, or fuller, or nearer to the start."
         )
-    ] * bool(study.given.found.others)
+    ] * bool(study.found.others)
     return [
         *blocks,
         *_hurwitz(

@@ -1,10 +1,8 @@
 """The theorems, the direction of the bifurcation, and the claims."""
 
-from dataclasses import replace
 from math import inf
 
-from compartmental.model.prose import Inline, inlines, listed, math, rounded
-from compartmental.proofs.search.samples import Samples
+from compartmental.model.prose import Inline, listed, math, rounded
 from compartmental.report.document import Block, Document, Equations, Paragraph, Section
 from compartmental.report.sections import common
 from compartmental.results.analysis import Analysis
@@ -14,7 +12,7 @@ _MEANINGS = {"backward": "endemic states exist below R0 = 1", "forward": "a smal
 
 def scope(analysis: Analysis) -> list[Block]:
     problem = analysis.study.problem
-    outside = Samples(analysis.study).outside(problem.given) if problem.is_symbolic else []
+    outside = problem.outside
     edge = (
         [" The given values of ", *listed(map(common.name, outside)), " are not, so a proof need not cover them."]
         if outside
@@ -35,11 +33,7 @@ def threshold(analysis: Analysis) -> list[Block]:
     if analysis.threshold is None:
         return []
     failure = [Paragraph(analysis.threshold.argument[0])] if analysis.threshold.status == "refuted" else []
-    each = [
-        block
-        for name, own in analysis.assumptions.items()
-        for block in common.verdict(replace(own, conclusion=[f"{name}: ", *inlines(own.conclusion)]))
-    ]
+    each = [block for name, own in analysis.assumptions.items() for block in common.verdict(own, f"{name}: ")]
     return [common.verdict(analysis.threshold)[0], *failure, Section("The five assumptions", each, folded=True)]
 
 
@@ -89,9 +83,7 @@ def claims(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     blocks: list[Block] = []
     for claim, result in zip(analysis.model.claims, analysis.claims, strict=True):
         line = f"Line {claim.span.line}: " if claim.span else ""
-        blocks += common.verdict(replace(result, conclusion=[line, *inlines(result.conclusion), "."]))[
-            : 1 if result.is_proved else None
-        ]
+        blocks += common.verdict(result, line)[: 1 if result.is_proved else None]
         blocks += definitions.where(result.certificate.get("correct"))
     return blocks
 

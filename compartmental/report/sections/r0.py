@@ -93,7 +93,7 @@ def next_generation(analysis: Analysis, definitions: common.Definitions) -> list
     blocks += [Equations([math(name, "=", r0.formula)]), *definitions.where(r0.formula)]
     if 1 < len(r0.routes) <= common.MOST_ROWS:
         values = [
-            study.given.values.balls.number(study.problem.names.written_out(share)) for share in r0.routes.values()
+            study.problem.given.balls.number(study.problem.names.written_out(share)) for share in r0.routes.values()
         ]
         rows = [
             [common.name(own), math(share) if size(share) < 40 else None, value]
@@ -172,9 +172,9 @@ def planning(analysis: Analysis) -> list[Block]:
 
 def _numbers(analysis: Analysis) -> list[Block]:
     study = analysis.study
-    if study.given.found.vector is None or study.given.values.missing:
+    if study.found.vector is None or study.problem.given.missing:
         return []
-    numbers = generation(study.problem, study.given.found.vector, study.given.values.vector)
+    numbers = generation(study.problem, study.found.vector, study.problem.given.vector)
     rows = np.flatnonzero(numbers.F.any(axis=1))
     if numbers.K is None or not 0 < len(rows) <= 6:
         return []

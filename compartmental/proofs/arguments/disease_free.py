@@ -1,0 +1,108 @@
+"""Why R0 is a threshold, and why infection dies out below it."""
+
+from sympy import Add, Expr
+
+from compartmental.model.derivative import derivative
+from compartmental.model.expressions import symbol
+from compartmental.model.prose import Code, Text, listed, math, rate_of
+from compartmental.proofs.arguments.writer import Writer
+from compartmental.proofs.check import threshold
+from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal
+
+_MOST_GAPS = 6
+
+
+def a1(_: Writer, certificate: threshold.A1) -> list[Text]:
+    if certificate.derivatives_only:
+        return ["Each of these derivatives is a sum of non-negative terms."]
+    within = [", within ", *listed(bound.text for bound in certificate.within)] if certificate.within else []
+    return [["Each rate is a sum of non-negative terms", *within, "."]]
+
+
+def a2(_: Writer, certificate: threshold.A2) -> list[Text]:
+    flows = [": ", *listed(map(Code, certificate.outflows))] if certificate.outflows else []
+    return [["No outflow is positive where its source is zero", *flows, "."]]
+
+
+def a3(writer: Writer, certificate: threshold.A3) -> list[Text]:
+    opening = f"{writer.names.matrix('F')} is built from gains of the infected compartments alone: "
+    return [[opening, *listed(map(symbol, certificate.infected)), "."]]
+
+
+def a4(_: Writer, certificate: threshold.A4) -> list[Text]:
+    flows = [": ", *listed(map(Code, certificate.flows))] if certificate.flows else []
+    return [["Each flow that changes them stops when they are all zero", *flows, "."]]
+
+
+def a5(writer: Writer, certificate: threshold.A5) -> list[Text]:
+    steps: list[Text] = [f"For the infected compartments the Jacobian is then −{writer.names.matrix('V')}."]
+    steps += writer.stable(certificate.infected or ())
+    if certificate.uninfected:
+        held = ", with conserved totals held fixed" if writer.problem.laws.weights else ""
+        relative = ", and with each relative growth rate, which is zero there, taken from the diagonal"
+        steps.append(f"For the uninfected compartments{held}{relative if certificate.relative else ''}:")
+    return steps + writer.stable(certificate.uninfected or ())
+
+
+def five_assumptions(*_: object) -> list[Text]:
+    return ["Each of A1 to A5 is proved."]
+
+
+def local(writer: Writer, _: threshold.DiseaseFreeLocal) -> list[Text]:
+    F, V = map(writer.names.matrix, "FV")
+    return [
+        "By A4 the Jacobian is block triangular. The block of the uninfected compartments is stable, by A5.",
+        f"The other block is {F} − {V}, with {F} non-negative and {V} a non-singular M-matrix. Its Routh–Hurwitz "
+        "conditions hold exactly when R0 < 1 (van den Driessche and Watmough 2002, Theorem 2).",
+    ]
+
+
+def attracts_all(writer: Writer, certificate: DiseaseFreeGlobal) -> list[Text]:
+    names = writer.names
+    F, V, x = names.matrix("F"), names.matrix("V"), names.reserve("x", "y", "X").name
+    f = names.reserve(names.unused("f", "g", "gap")).name
+    steps: list[Text] = [
+        "Take any solution. It is bounded, so it has a limit set, which is made of solutions that stay in it for all "
+        "time, past and future."
+    ]
+    if certificate.compared:
+        ending = ". By comparison with the equations without it, each ends up at most at its disease-free value."
+        steps.append(["Infection only lowers the growth of ", *listed(map(symbol, certificate.compared)), ending])
+    if certificate.region:
+        steps.append(["So on the limit set ", *listed(bound.text for bound in certificate.region), "."])
+    steps.append(
+        f"There the infected compartments {x} obey {x}′ = ({F} − {V}){x} − {f}, where no entry of {f} is negative:"
+    )
+    gaps = [(name, gap) for name, gap in (certificate.gaps or {}).items() if gap != 0]
+    shown = [(name, writer.short(gap)) for name, gap in gaps[: 2 * _MOST_GAPS]]
+    lines = [math(symbol(f"{f}_{name}"), "=", gap) for name, gap in shown if gap not in (None, 0)][:_MOST_GAPS]
+    steps += lines
+    if len(lines) < len(gaps) - sum(gap == 0 for _, gap in shown):
+        steps.append(f"The entries of {f} that are not shown here are in the certificate.")
+    steps.append(
+        f"{F} − {V} has no negative entry off its diagonal, and is stable when R0 < 1. So on the limit set, "
+        f"{x}(0) ≤ exp(({F} − {V})t) {x}(−t) for every t > 0. The right side tends to zero, so {x} = 0 there."
+    )
+    steps.append(
+        "Without infection the equations are linear and stable, so their only solution that is bounded for all time is "
+        "the disease-free state. That is the whole limit set."
+    )
+    if certificate.function is not None:
+        steps.append(_lyapunov(writer, certificate.function, x))
+    return steps
+
+
+def _lyapunov(writer: Writer, function: Expr, x: str) -> Text:
+    names, problem = writer.names, writer.problem
+    F, V, Q, w = names.matrix("F"), names.matrix("V"), names.reserve("Q", "W", "U"), names.reserve("w", "omega", "ell")
+    opening = f"In the form of Shuai and van den Driessche (2013): with the left Perron vector {w} of {V}⁻¹{F}, "
+    text: list = [f"{opening}{Q} = {w}ᵀ{V}⁻¹{x} is ", math(function), ". On the limit set "]
+    infected = problem.symbols(problem.structure.infected)
+    columns = zip(*writer.V, strict=True)
+    perron = [
+        writer.short(Add(*(derivative(function, y) * v for y, v in zip(infected, own, strict=True)))) for own in columns
+    ]
+    if None in perron:
+        return [*text, f"{Q}′ ≤ ({names.r0} − 1){w}ᵀ{x}."]
+    pressure = Add(*(weight * y for weight, y in zip(perron, infected, strict=True)))
+    return [*text, math(rate_of(Q), "≤", (names.r0 - 1) * pressure), "."]

@@ -1,0 +1,166 @@
+"""Why there is one endemic state, why it is stable, and why it attracts."""
+
+from collections.abc import Sequence
+
+import sympy
+from sympy import Add, Expr
+
+from compartmental.algebra import polynomials
+from compartmental.algebra.descartes import Trade, sign_beside
+from compartmental.algebra.ratio import Ratio
+from compartmental.model.expressions import starred, symbol
+from compartmental.model.prose import Inline, Text, inlines, listed, math, rate_of
+from compartmental.proofs.arguments.writer import Writer
+from compartmental.proofs.check.elimination import Elimination
+from compartmental.proofs.check.endemic_local import EndemicLocal
+from compartmental.proofs.check.existence import Existence
+from compartmental.proofs.check.volterra import EndemicGlobal
+
+_MOST_LINES, _POWER = 12, sympy.Dummy("R0")
+
+
+def existence(writer: Writer, certificate: Existence) -> list[Text]:
+    unknown = _at_rest(writer, certificate.unknown)
+    names = [writer.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(certificate.polynomial))]
+    terms = [name * unknown**power for power, name in enumerate(reversed(names))][::-1]
+    polynomial = [part for term in terms for part in ("+", term)][1:]
+    steps = [*solving(writer, certificate), ["What is left is ", math(*polynomial, "=", 0.0), ", with"]]
+    steps += [writer.equation(name, value) for name, value in zip(names, certificate.polynomial, strict=True)]
+    steps += writer.problem.attempt(lambda: _with_r0(writer, certificate, names), 0.02)[0] or []
+    if not certificate.by_descartes:
+        return [*steps, "Its one root gives a state that is positive when R0 > 1, and has a negative part when R0 < 1."]
+    return [
+        *steps,
+        f"By falling power, the signs of the coefficients are {certificate.signs_above} when R0 > 1, "
+        f"and {certificate.signs_below} when R0 < 1.",
+        "By Descartes' rule there is one positive root above the threshold and none below. Each compartment is a "
+        "positive function of it, or zero, so each such root is an endemic state.",
+    ]
+
+
+def solving(writer: Writer, elimination: Elimination) -> list[Text]:
+    """From the unknowns that are left, back to the first that was eliminated."""
+    forces = [writer.equation(symbol(name), value, stars=True) for name, value in elimination.forces.items()]
+    steps: list[Text] = [["At an endemic state, write ", *_joined(forces), "."]] if forces else []
+    for case in elimination.cases:
+        zeros = [math(_at_rest(writer, name), "=", 0.0) for name in case.zeros]
+        if len(elimination.cases) > 1:
+            opening = ["Where ", *listed(zeros), " and all else is positive"] if zeros else ["Where all are positive"]
+        else:
+            signs = [*listed(zeros), ", and all else is positive"] if zeros else ["every compartment is positive"]
+            opening = ["By the signs of the terms, ", *signs]
+        steps.append([*opening, ", and the equilibrium equations give in turn:" if case.steps else "."])
+        shown = list(case.steps.items())[::-1]
+        steps += [writer.equation(_at_rest(writer, name), value, stars=True) for name, value in shown[:_MOST_LINES]]
+        if len(shown) > _MOST_LINES:
+            steps.append(f"{len(shown) - _MOST_LINES} more are in the certificate.")
+    if len(elimination.cases) > 1:
+        steps.append("The signs of the terms allow no other case. One in which an equation cannot hold is left out.")
+    return steps
+
+
+def local(writer: Writer, certificate: EndemicLocal) -> list[Text]:
+    if certificate.relative:
+        steps: list[Text] = [
+            "At an endemic state each occupied compartment has a relative growth rate of zero. Take that rate from "
+            "the Jacobian's diagonal, and treat the compartments as free positive symbols."
+        ]
+    else:
+        steps = solving(writer, certificate)
+    if certificate.forces and not certificate.relative:
+        free = listed(map(symbol, certificate.forces))
+        steps.append(
+            [
+                "Leave ",
+                *free,
+                " free in place of a transmission rate. The Jacobian is then a rational function of positive symbols.",
+            ]
+        )
+    if writer.problem.laws.weights:
+        steps.append("Conserved totals are held fixed.")
+    return steps + writer.stable(certificate.blocks or ())
+
+
+def attracts_infected(writer: Writer, certificate: EndemicGlobal) -> list[Text]:
+    names = writer.names
+    L, m, b = names.reserve("L"), names.reserve(names.unused("m", "u", "w")), names.reserve("b", "B", "coefficient")
+    parts = []
+    for name, weight in certificate.weights.items():
+        x, star = symbol(name), starred(symbol(name))
+        volterra = x - star - star * sympy.log(x / star)
+        parts.append(volterra if weight == 1 else sympy.Mul(weight, volterra, evaluate=False))
+    steps: list[Text] = [
+        "Any infection makes every compartment that it depends on positive at once. There take",
+        math(L, "=", Add(*parts, evaluate=False)),
+        [
+            "These weights cancel every term that could be positive. By the equilibrium equations, ",
+            math(rate_of(L)),
+            " is the sum of ",
+            math(b * (m - 1 - sympy.log(m))),
+            " over these pairs:",
+        ],
+    ]
+    coefficients = certificate.coefficients or []
+    for monomial, coefficient in zip(certificate.monomials or (), coefficients, strict=True):
+        steps.append(_joined([math(m, "=", monomial), writer.equation(b, coefficient, stars=True)]))
+    used = [name for name in certificate.forces if any(own.has(symbol(name)) for own in coefficients)]
+    forces = [writer.equation(symbol(name), certificate.forces[name], stars=True) for name in used]
+    steps += [["Here ", *_joined(forces), "."]] if forces else []
+    steps.append(
+        [
+            "Each ",
+            math(b),
+            " is negative, and ",
+            math(m - 1 - sympy.log(m), "≥", 0.0),
+            ", so ",
+            math(rate_of(L), "≤", 0.0),
+            ".",
+        ]
+    )
+    if certificate.strict:
+        steps.append("It is zero only at the endemic state.")
+    else:
+        steps.append(
+            "The only solution along which it stays zero is the endemic state, so LaSalle's principle applies."
+        )
+    if rest := [symbol(name) for block in certificate.followers or () for name in block.compartments]:
+        ending = ", then converge too, by stable linear equations whose inputs converge."
+        steps.append(["The remaining compartments, ", *listed(dict.fromkeys(rest)), ending])
+    return steps
+
+
+def _with_r0(writer: Writer, certificate: Existence, names: Sequence[Expr]) -> list[Text]:
+    """The substitution that shows the signs, and what it makes of each quantity that had none."""
+    ring, r0 = writer.problem.ring, writer.names.r0
+    variable = ring.variable(_POWER)
+    equation = (ring(certificate.r0) - ring.generator(variable)).top
+    trades: list[Trade] = []
+    for parameter in map(ring.variable, map(symbol, certificate.traded)):
+        constant, slope = polynomials.coefficients(equation, parameter)
+        trades.append({parameter: Ratio.of(-constant, slope)})
+    quantities = dict(zip(names, map(ring, certificate.polynomial), strict=True))
+    if not certificate.by_descartes:
+        quantities = {_at_rest(writer, certificate.unknown): -quantities[names[1]] / quantities[names[0]]}
+    unsigned = {name: value for name, value in quantities.items() if ring.sign(value) is None}
+    power = {variable: ring(r0) ** (certificate.power or 1)}
+    steps: list[Text] = []
+    for trade in trades:
+        signed = [name for name, own in unsigned.items() if sign_beside(ring, own, variable, [trade], above=True)]
+        if signed:
+            ((parameter, value),) = trade.items()
+            substitution = writer.equation(ring.symbols[parameter], value.subs(power))
+            steps.append(["By the formula for R0, ", *_joined([substitution]), ". With that,"])
+            steps += [writer.equation(name, unsigned.pop(name).subs(trade).subs(power)) for name in signed]
+    return steps
+
+
+def _at_rest(writer: Writer, name: str) -> Expr:
+    return starred(symbol(name)) if name in writer.problem.model.state_names else symbol(name)
+
+
+def _joined(parts: Sequence[Text]) -> list[Inline]:
+    flat: list[Inline] = []
+    for k, part in enumerate(parts):
+        flat += [" and " if k == len(parts) - 1 else ", "] if k else []
+        flat += inlines(part)
+    return flat

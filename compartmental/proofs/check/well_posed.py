@@ -1,0 +1,148 @@
+"""Solutions stay non-negative (Nagumo's theorem), and are unique (Picard and Lindelöf's)."""
+
+import operator
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Add, Expr
+
+from compartmental.algebra.budget import charge
+from compartmental.algebra.kinks import breakable, divisors
+from compartmental.algebra.regions import Bound, is_invariant, is_nonnegative
+from compartmental.model.expressions import nodes
+from compartmental.model.prose import math, rate_of
+from compartmental.model.provisos import Proviso, for_starts
+from compartmental.proofs.check.statements import Rejected, Shown, require
+from compartmental.proofs.check.subject import Formulas, Subject
+
+
+@dataclass(frozen=True)
+class NonNegative:
+    within: list[Bound]  # limits such as x + y ≤ 1, which no solution crosses
+    boundary: Formulas | None = None  # the slope of each compartment where it is zero
+    positive: list[Expr] | None = None  # totals that keep denominators from zero
+
+
+@dataclass(frozen=True)
+class Unique:
+    within: list[Bound]
+    positive: list[Expr] | None = None
+
+
+def non_negative(subject: Subject, certificate: NonNegative) -> Shown:
+    within = invariant(subject, certificate.within)
+    boundary = {x: subject.settled(rhs, {x: sympy.S.Zero}) for x, rhs in subject.rhs.items()}
+    for x, slope in boundary.items():
+        because = ["the sign of ", math(rate_of(x)), " where ", math(x, "=", 0.0), " was not established"]
+        require(_is_nonnegative(subject, slope, within), because)
+    totals = _corners(subject, within)
+    slopes = {x.name: slope for x, slope in boundary.items()}
+    return Shown(replace(certificate, boundary=slopes, positive=totals), starts_within(within) + _starts_with(totals))
+
+
+def unique(subject: Subject, certificate: Unique) -> Shown:
+    within, rates = invariant(subject, certificate.within), [flow.rate for flow in subject.flows]
+    totals: list[Expr] = []
+    for rate in rates:
+        for node in breakable([rate], subject.states):
+            require(_is_smooth_power(subject, node), [math(node), " may have no continuous derivative"])
+        totals += [total for own in divisors([rate]) for total in _keeping_positive(subject, own, within)]
+    totals = list(dict.fromkeys(totals))
+    is_plain = all(
+        subject.ring.is_nonnegative(rate) for total in totals for rate, _ in subject.net(Add.make_args(total))
+    )
+    provisos = _starts_with(totals) if is_plain else starts_within(within) + _starts_with(totals)
+    return Shown(replace(certificate, positive=totals), provisos)
+
+
+def invariant(subject: Subject, bounds: list[Bound]) -> list[Bound]:
+    require(not any(bound.exact for bound in subject.region(bounds)), "a limit on the starts is an equation")
+    require(is_invariant(subject.ring, subject.rhs, bounds), "a solution may cross a limit")
+    return bounds
+
+
+def starts_within(bounds: list[Bound]) -> list[Proviso]:
+    return for_starts([bound.text for bound in bounds])
+
+
+def _starts_with(totals: list[Expr]) -> list[Proviso]:
+    return for_starts([math(total, ">", 0.0) for total in totals], "with")
+
+
+def _corners(subject: Subject, within: list[Bound]) -> list[Expr]:
+    """The signs on the boundary say nothing where a rate is 0/0. These totals keep solutions away from there.
+
+    None is needed for a loss that is at most a multiple of its source, since that source then never runs out.
+    """
+    totals: list[Expr] = []
+    for flow, changes in zip(subject.flows, subject.changes, strict=True):
+        rate, sources = flow.rate, [x for x, count in changes.items() if count < 0]
+        for source in sources:
+            _require_stop(subject, rate, source, within)
+        varying = [own for own in divisors([rate]) if not own.free_symbols.isdisjoint(subject.states)]
+        if not varying:
+            continue
+        if not (_is_nonnegative(subject, rate, within) and all(_is_bounded(subject, rate / x) for x in sources)):
+            totals += [total for own in varying for total in _keeping_positive(subject, own, within)]
+    return list(dict.fromkeys(totals))
+
+
+def _require_stop(subject: Subject, rate: Expr, source: Expr, within: list[Bound]) -> None:
+    """`h if x != 0 else 0` stops at zero, and goes on below it."""
+    tests = [node for node in nodes(rate) if isinstance(node, sympy.Eq | sympy.Ne) and node.has(source)]
+    beside = rate.xreplace({test: sympy.S(isinstance(test, sympy.Ne)) for test in tests})
+    if tests and not _is_nonnegative(subject, -beside.xreplace({source: sympy.S.Zero}), within):
+        raise Rejected([math(rate), " stops only where ", math(source), " is exactly zero"])
+
+
+def _is_bounded(subject: Subject, formula: Expr) -> bool:
+    """On bounded non-negative states: each term of the numerator is a multiple of a term of the denominator."""
+    ring = subject.ring
+    if not subject.is_rational([formula]) or not ring.sign(ring(formula).bottom):
+        return False
+    variables = [ring.variable(x) for x in subject.states]
+    above = {tuple(powers[v] for v in variables) for powers in ring(formula).top.monoms()}
+    below = {tuple(powers[v] for v in variables) for powers in ring(formula).bottom.monoms()}
+    charge(len(above) * len(below) * len(variables))
+    return all(any(all(map(operator.ge, upper, lower)) for lower in below) for upper in above)
+
+
+def _keeping_positive(subject: Subject, divisor: Expr, within: list[Bound]) -> list[Expr]:
+    """A total that never reaches zero, and keeps a denominator positive. None if it is positive anyway."""
+    if divisor.free_symbols.isdisjoint(subject.states):
+        return []
+    ring, top = subject.ring, subject.ring(divisor).top
+    require(ring.sign(top), [math(divisor), " is a denominator, and may be zero"])
+    empty = {ring.variable(x): 0 for x in subject.states}
+    if not top.subs(empty).is_zero():
+        return []
+    present = [x for x in subject.states if x in divisor.free_symbols]
+    members = [x for x in present if not top.subs({v: 0 for v in empty if v != ring.variable(x)}).is_zero()]
+    losses = [rate for rate, count in subject.net(members) if count < 0 or not _is_nonnegative(subject, rate, within)]
+    is_kept = members and all(_is_proportional(subject, rate, members) for rate in losses)
+    require(is_kept, [math(divisor), " is a denominator, and may reach zero"])
+    return [Add(*members)]
+
+
+def _is_proportional(subject: Subject, rate: Expr, members: list[Expr]) -> bool:
+    """Whether a rate vanishes with a total, and has no denominator that could."""
+    ring, bottom = subject.ring, subject.ring(rate).bottom
+    is_safe = ring.sign(bottom) and not bottom.subs(dict.fromkeys(map(ring.variable, subject.states), 0)).is_zero()
+    return bool(is_safe and rate.xreplace(dict.fromkeys(members, sympy.S.Zero)) == 0)
+
+
+def _is_smooth_power(subject: Subject, node: Expr) -> bool:
+    """x^h has a continuous derivative at zero if h is above 1, and anywhere if x stays positive."""
+    if not node.is_Pow or not subject.ring.is_nonnegative(node.base):
+        return False
+    if subject.sign(node.exp - 1) == 1:
+        return True
+    least = node.base.xreplace(dict.fromkeys(subject.states, sympy.S.Zero))
+    return subject.sign(node.base) == 1 and subject.sign(least) == 1 and node.base.is_polynomial()
+
+
+def _is_nonnegative(subject: Subject, formula: Expr, within: list[Bound]) -> bool:
+    try:
+        return is_nonnegative(subject.ring, formula, within)
+    except ZeroDivisionError:
+        return False

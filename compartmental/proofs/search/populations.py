@@ -1,0 +1,70 @@
+"""An order in which the populations bound one another, and the bound on each."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Add, Expr
+
+from compartmental.algebra.regions import Bound, is_nonnegative
+from compartmental.analysis.structure.problem import Problem
+from compartmental.model.derivative import derivative
+from compartmental.model.functions import Min
+from compartmental.model.prose import math
+from compartmental.proofs.check.bounded import Bounded, Population, is_bounded, linear_part
+from compartmental.proofs.check.statements import Rejected
+from compartmental.proofs.check.subject import Subject
+
+
+def find_bounds(problem: Problem, subject: Subject, capacities: Sequence[Bound]) -> Bounded:
+    """Counters are left out."""
+    bounds, known = list(capacities), {member for bound in capacities for member in bound.members}
+    groups = (
+        [x for x in problem.symbols(own) if x in subject.live and x not in known]
+        for own in problem.structure.populations
+    )
+    waiting, found = [Add(*group) for group in groups if group], list[Population]()
+    while waiting:
+        proposals = (own for total in waiting for own in _proposals(problem, subject, total, known, bounds))
+        population = next((own for own in proposals if is_bounded(subject, own, known, bounds)), None)
+        if population is None and len(waiting) == 1:
+            raise Rejected(["no bound was found for ", math(waiting[0])])
+        if population is None:
+            waiting = [Add(*waiting)]  # they may bound one another
+            continue
+        waiting.remove(population.total)
+        found.append(population)
+        known.update(Add.make_args(population.total))
+        if population.limit is not None:
+            bounds.append(Bound(population.total, population.limit, population.exact))
+    return Bounded(found)
+
+
+def _proposals(
+    problem: Problem, subject: Subject, total: Expr, known: set[Expr], bounds: list[Bound]
+) -> Iterator[Population]:
+    start = total.xreplace(dict(zip(problem.system.states, problem.system.initial, strict=True)))
+    limit = start if subject.sign(start) == 1 else None
+    yield Population(total, "conserved", limit, None, None, exact=True)
+    if (upper := linear_part(subject, total, known)) is not None:
+        members = Add.make_args(total)
+        losses = [-derivative(upper, member) for member in members]
+        if all(subject.sign(loss) == 1 for loss in losses):
+            inflow = upper.xreplace(dict.fromkeys(members, sympy.S.Zero))
+            yield _by_losses(subject, total, inflow, _least(problem, losses), bounds)
+    yield Population(total, "falling", limit, None, None, exact=False)
+    yield Population(total, "crowded", None, None, None, exact=False)
+
+
+def _by_losses(subject: Subject, total: Expr, inflow: Expr, loss: Expr, bounds: list[Bound]) -> Population:
+    highest = inflow.xreplace({member: bound.limit for bound in bounds for member in bound.members})
+    is_constant = not highest.has(*subject.states) and subject.sign(highest) == 1
+    if not is_constant or not is_nonnegative(subject.ring, highest - inflow, bounds):
+        return Population(total, "losses", None, inflow, loss, exact=False)
+    exact = inflow == highest and not subject.ring(total.xreplace(subject.rhs) - inflow + loss * total)
+    return Population(total, "losses", highest / loss, inflow, loss, exact)
+
+
+def _least(problem: Problem, losses: list[Expr]) -> Expr:
+    ring, distinct = problem.ring, list(dict.fromkeys(map(problem.ring, losses)))
+    least = [loss for loss in distinct if not any(ring.sign(loss - other) == 1 for other in distinct)]
+    return Min(*(problem.names.written_out(problem.names.tidy(loss)) for loss in least))

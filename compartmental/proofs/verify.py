@@ -1,0 +1,253 @@
+"""Checks the verdicts of a saved analysis again, from their certificates and the spec, with no search."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from compartmental.algebra.balls import precision
+from compartmental.algebra.budget import DEFAULT_SECONDS, Budget, TooBig
+from compartmental.diagnostics import Span, error
+from compartmental.files.text import read_text
+from compartmental.model.model import Model
+from compartmental.model.printing import arrow_text, formula
+from compartmental.model.prose import Math, Text, inlines, plain
+from compartmental.model.records import Claim
+from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked, Checker
+from compartmental.proofs.check.claims import Identity
+from compartmental.proofs.check.counterexamples import WrongClaim
+from compartmental.proofs.check.point import Point
+from compartmental.proofs.check.reproduction import disease_free
+from compartmental.proofs.check.statements import STATEMENTS, Rejected, require
+from compartmental.proofs.check.subject import Formulas, Setting, Subject
+from compartmental.proofs.reading import Reader
+from compartmental.proofs.verdict import with_provisos
+from compartmental.simulation.grid import positive
+
+R0_FORMULA = "r0.expression"
+_EXAMPLES = {kind.__name__: kind for kind in COUNTEREXAMPLES}
+# What a certificate that is well typed, but not of this model, can lead to.
+_MISFITS = (ArithmeticError, LookupError, ValueError, TypeError, RecursionError)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Each mapping is by the place of a verdict in the JSON, such as `endemic.global` or `claims.0`."""
+
+    confirmed: dict[str, str]  # the status and the statement
+    failures: dict[str, str]  # the reason
+    unchecked: dict[str, str]  # the reason, for a formula of R0 that was neither confirmed nor found wrong
+    setting: list[str]  # what the author chose, and R0 depends on
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"schema": 1, "ok": self.ok, **vars(self)}
+
+
+def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) -> Verification:
+    """Check every proved or refuted verdict. `analysis` is an `Analysis`, its `to_dict()`, or the path of its JSON."""
+    data = _document(analysis)
+    verifier, found = _Verifier(model, data, Budget(positive(budget, "budget"))), Verification({}, {}, {}, [])
+    unfit = verifier.attempt(verifier.require_same_model)[1]
+    for name, verdict in _verdicts(data):
+        checked, because = verifier.attempt(partial(verifier.verdict, name, verdict), unfit)
+        if checked is None:
+            found.failures[name] = because
+        else:
+            found.confirmed[name] = f"{verdict['status']}: {verdict['statement']}"
+    if written := _dig(data, "r0.expression") or _dig(data, "r0.periodic.frozen.expression"):
+        holds, because = verifier.attempt(partial(verifier.r0, written), unfit)
+        if holds:
+            found.confirmed[R0_FORMULA] = f"R0 = {written}"
+        elif holds is False:
+            found.unchecked[R0_FORMULA] = "it was not reduced to the derived formula, nor found to differ from it"
+        else:
+            found.failures[R0_FORMULA] = because
+    if unfit and not found.failures:
+        found.failures["setting"] = unfit
+    found.setting.extend([] if unfit else verifier.choices())
+    return found
+
+
+class _Verifier:
+    def __init__(self, model: Model, data: Mapping[str, Any], budget: Budget) -> None:
+        self.model, self.data, self.budget, self.reader = model, data, budget, Reader(model)
+        self.checker: Checker
+
+    def attempt(self, step: Callable[[], Any], unfit: str = "") -> tuple[Any, str]:
+        """A result, or None and the reason."""
+        if unfit:
+            return None, unfit
+        try:
+            with self.budget.step():
+                return step(), ""
+        except Rejected as refusal:
+            return None, plain(refusal.because, self.model.order)[:400]
+        except TooBig as refusal:
+            return None, f"it was not checked to the end, because {refusal}"
+        except _MISFITS:
+            return None, "its certificate does not fit the model"
+
+    def require_same_model(self) -> None:
+        data = self.data
+        require("setting" in data, "the file has no `setting`, so it is from an earlier release; run `analyze` again")
+        setting = self.reader.read(Setting, data["setting"], "setting")
+        self.checker = Checker(self.model, setting)
+        for key in ("infected", "counters", "empty", "assuming"):
+            require(data.get(key) == data["setting"][key], f"`{key}` differs from that of `setting`")
+        if data.get("equations") is None:
+            return
+        state = _dig(data, "disease_free.expression")
+        require(
+            state == data["setting"].get("disease_free"), "`disease_free.expression` differs from that of `setting`"
+        )
+        subject = self.checker.subject
+        equations = self.reader.read(dict[str, Expr], data["equations"], "equations")
+        require(list(equations) == list(self.model.state_names), "the spec has other compartments than the analysis")
+        for name, rhs in subject.model.equations.items():
+            because = f"the spec has another equation for {name} than the analysis"
+            require(equations[name] == rhs or subject.is_zero(equations[name] - rhs), because)
+        if setting.flows is None:
+            arrows = [arrow_text(flow) for flow in subject.model.flows for _ in subject.expansion.members(flow.domain)]
+            require(
+                {arrows[k] for k in setting.new} == set(data["new_infections"]),
+                "`new_infections` differs from that of `setting`",
+            )
+
+    def verdict(self, name: str, verdict: Mapping[str, Any]) -> Checked:
+        data = verdict.get("certificate")
+        require(isinstance(data, dict) and isinstance(data.get("kind"), str), "it has no certificate")
+        if verdict["status"] == "proved":
+            kind = THEOREMS["claims" if name.startswith("claims.") else name][0]
+            require(data["kind"] == kind.__name__, "its certificate is of another theorem")
+            checked = self.checker.prove(self.reader.read(kind, data, "certificate"))
+        else:
+            checked = self.checker.refute(name, self.reader.read(_EXAMPLES[data["kind"]], data, "certificate"))
+            require(
+                _is_close(verdict.get("counterexample"), checked.counterexample), "its counterexample has other numbers"
+            )
+        require(checked.name == name, "its certificate is of another claim")
+        for key, value in data.get("definitions", {}).items():
+            require(_dig(self.data, "definitions").get(key) == value, f"{key} is defined in two ways")
+        provisos = verdict.get("provisos") or []
+        has_provisos = len(provisos) == len(checked.provisos) and all(
+            given["kind"] == own.kind and self._reads(given["text"], own.text)
+            for given, own in zip(provisos, checked.provisos, strict=True)
+        )
+        statement = with_provisos(checked.conclusion, checked.provisos)
+        because = f"its certificate shows something else: {plain(statement, self.model.order)}"
+        require(has_provisos and self._reads(verdict["statement"], statement), because)
+        return checked
+
+    def r0(self, written: Any) -> bool:
+        """As if the spec claimed it. Raises `Rejected` only if it is shown to be wrong."""
+        subject, number = self.checker.subject, len(self.model.claims)
+        definitions = self.reader.definitions({**self.data["definitions"], R0_FORMULA: written}, "definitions")
+        short = definitions.pop(R0_FORMULA)
+        for name, rate in subject.exits.items():
+            own = subject.written_out(definitions[name.name], definitions)
+            require(subject.is_zero(own - rate), f"{name} is defined in two ways")
+        claim = Claim("R0", None, subject.written_out(short, definitions))
+        checker = Checker(replace(self.model, claims=(*self.model.claims, claim)), self.checker.setting)
+        with suppress(Rejected, TooBig, ZeroDivisionError), self.budget.step(0.3):
+            return bool(checker.prove(Identity(number, None, None)))
+        # Only values can show it to be wrong. The true R0 there is first found roughly, and then enclosed.
+        pairs = (pair for own in subject.model.parameters for pair in zip(own.elements, own.values, strict=True))
+        values = {name: sympy.Rational(value) for name, value in pairs if value is not None}
+        try:
+            guess = _rough_r0(subject, values)
+            found = checker.refute(f"claims.{number}", WrongClaim(values, number, None, None, guess, None, None, {}))
+        except (Rejected, *_MISFITS):
+            return False
+        numbers = found.counterexample or {}
+        raise Rejected(f"at the spec's values it gives {numbers['claimed']}, where R0 is {numbers['actual']:.6g}")
+
+    def choices(self) -> list[str]:
+        setting = self.checker.setting
+        if not setting.new:
+            return []
+        arrows = dict.fromkeys(arrow_text(self.checker.subject.flows[k]) for k in setting.new)
+        lines = [f"infected: {', '.join(setting.infected)}", f"new infections: {', '.join(arrows)}"]
+        if setting.disease_free:
+            occupied = (
+                f"{name} = {formula(own, self.model.order)}" for name, own in setting.disease_free.items() if own != 0
+            )
+            lines.append(f"disease-free state: {', '.join(occupied) or 'all zero'}")
+        return lines
+
+    def _reads(self, text: Any, checked: Text) -> bool:
+        """Whether a sentence is this one. A formula may be spelled as it is in the certificate."""
+        pattern = ""
+        for part in inlines(checked):
+            items = part.parts if isinstance(part, Math) else ()
+            pattern += " ".join(map(self._spelled, items)) if items else re.escape(plain(part))
+        return isinstance(text, str) and bool(re.fullmatch(pattern, text))
+
+    def _spelled(self, item: Any) -> str:
+        spellings = {plain(Math((item,)), self.model.order), *self.reader.spellings.get(item, ())}
+        return f"(?:{'|'.join(map(re.escape, spellings))})"
+
+
+def _rough_r0(subject: Subject, values: Formulas) -> Expr:
+    with precision():
+        F, V = Point(subject, values).matrices(disease_free(subject))
+        K = np.array((F * V.inv()).mid().tolist(), float)
+    return sympy.Rational(float(np.abs(np.linalg.eigvals(K)).max()))
+
+
+def _document(analysis: Any) -> Mapping[str, Any]:
+    span = None
+    if isinstance(analysis, str | os.PathLike):
+        span = Span(str(analysis))
+        try:
+            analysis = json.loads(read_text(Path(analysis)))
+        except json.JSONDecodeError as problem:
+            raise error(
+                "bad-analysis", f"this is not JSON: {problem.msg}", Span(span.file, problem.lineno, problem.colno)
+            ) from None
+        except (RecursionError, ValueError):
+            raise error("too-large", "the JSON is nested too deeply, or has too long a number", span) from None
+    elif hasattr(analysis, "to_dict"):
+        analysis = analysis.to_dict()
+    if not isinstance(analysis, Mapping) or not isinstance(analysis.get("well_posed"), Mapping):
+        raise error("bad-analysis", "this is not the JSON of an analysis", span)
+    if analysis.get("schema") != 1:
+        raise error("bad-analysis", "its `schema` is not 1", span, "A later release may have written it; upgrade.")
+    return analysis
+
+
+def _verdicts(data: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Those that claim something, each after those that it rests on."""
+    claims = data["claims"] if isinstance(data.get("claims"), list) else []
+    named = [(name, _dig(data, name)) for name in THEOREMS if name in STATEMENTS]
+    for name, verdict in [*named, *((f"claims.{k}", own) for k, own in enumerate(claims))]:
+        if isinstance(verdict, Mapping) and verdict.get("status") != "undecided":
+            yield name, verdict
+
+
+def _dig(data: Any, path: str) -> Any:
+    for key in path.split("."):
+        data = data.get(key) if isinstance(data, Mapping) else None
+    return data
+
+
+def _is_close(given: Any, derived: Any) -> bool:
+    if isinstance(derived, dict):
+        has_keys = isinstance(given, dict) and given.keys() == derived.keys()
+        return has_keys and all(_is_close(given[key], own) for key, own in derived.items())
+    return given is None if derived is None else abs(given - derived) <= 1e-9 * abs(derived)
