@@ -44,6 +44,7 @@ class Reduction:
     kept: frozenset[int] = frozenset()
     nonzero: Sequence[Poly] = ()
     generic: bool = field(default=False, init=False)
+    dead_ends: list[Branch] = field(default_factory=list, init=False)  # where an equation could not hold
 
     def branches(self, equations: Sequence[Poly], some_of: Iterable[int] = ()) -> list[Branch]:
         """With `some_of`, only solutions in which one of those unknowns is positive."""
@@ -80,7 +81,9 @@ class Reduction:
         while waiting:
             branch, fresh = waiting.pop()
             if fresh:
-                waiting += [(self._with(branch, factor), fresh[1:]) for factor in self._factors(fresh[0], branch)]
+                factors = self._factors(fresh[0], branch)
+                self.dead_ends += [] if factors else [branch]
+                waiting += [(self._with(branch, factor), fresh[1:]) for factor in factors]
             elif len(branch.remaining) > 1 and (pivot := self._pivot(branch)):
                 waiting += self._eliminated(branch, *pivot)
             elif len(branch.remaining) == 1 and len(branch.equations) > 1:

@@ -138,6 +138,10 @@ class Ring:
             return product
         if node.is_Pow and node.exp.is_Integer:
             return self(node.base) ** int(node.exp)
+        if isinstance(node, sympy.exp):
+            base, power = _decay(node)
+            if base != node:
+                return self(base) ** power
         if not node.is_Symbol and node not in self.intervals:
             self.intervals[node] = self._interval(node)
         return self.generator(self.variable(node))
@@ -163,6 +167,14 @@ def is_opaque(node: sympy.Basic) -> bool:
 
 def rational(number: Any) -> sympy.Rational:
     return sympy.Rational(int(number.p), int(number.q))
+
+
+def _decay(node: sympy.exp) -> tuple[Expr, int]:
+    """As a power of exp(-x). sympy writes 1/exp(-x) as exp(x), which must not become another generator."""
+    count, rest = node.args[0].as_coeff_Mul()
+    if not count.is_Integer or rest.is_number or abs(count) > 20:
+        return node, 1
+    return (sympy.exp(rest), int(count)) if rest.could_extract_minus_sign() else (sympy.exp(-rest), -int(count))
 
 
 def _common_sign(poly: Poly) -> int | None:

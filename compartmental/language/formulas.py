@@ -28,5 +28,5 @@ def scalar_formula(text: str, model: Model) -> Expr:
         trees: list[Node] = parse(source)
     if len(trees) != 1 or len(trees[0].children) != 1 or any(trees[0].children[0].children[2:]):
         raise error("syntax", "this is not one formula")
-    own = {name: symbol(name) for name in ("pi", "π") if name in model.order}
+    own: dict[str, Expr] = {name: symbol(name) for name in ("pi", "π") if name in model.order}
     return _Scalars(Names(source), extra=own).number(trees[0].children[0].children[1])

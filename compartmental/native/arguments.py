@@ -12,7 +12,8 @@ from numba.extending import intrinsic
 
 from compartmental.model.evaluate import Array
 
-Floats, Wholes = Annotated[Any, "float64"], Annotated[Any, "int64"]
+Floats = Annotated[Any, "float64"]
+Wholes = Annotated[Any, "int64"]
 _TYPES = {int: types.int64, Floats: types.CPointer(types.float64), Wholes: types.CPointer(types.int64)}
 
 

@@ -223,7 +223,8 @@ class Theorems:
         self, name: str, proof: Callable[[], Checked], examples: Examples | None = None, *, given_first: bool = True
     ) -> Verdict:
         """The given values are tried first where they cost nothing; then a proof; then other values."""
-        found, because = None, ""
+        found: Checked | None = None
+        because: Text = ""
         if examples and given_first:
             found = self.samples.refutation(self.checker, name, examples, only_given=True)
         if found is None:

@@ -130,8 +130,9 @@ class _Verifier:
             )
 
     def verdict(self, name: str, verdict: Mapping[str, Any]) -> Checked:
-        data = verdict.get("certificate")
-        require(isinstance(data, dict) and isinstance(data.get("kind"), str), "it has no certificate")
+        require(verdict.get("status") in ("proved", "refuted"), "its status is not proved, refuted or undecided")
+        require(isinstance(_dig(verdict, "certificate.kind"), str), "it has no certificate")
+        data = verdict["certificate"]
         if verdict["status"] == "proved":
             kind = THEOREMS["claims" if name.startswith("claims.") else name][0]
             require(data["kind"] == kind.__name__, "its certificate is of another theorem")
@@ -142,8 +143,8 @@ class _Verifier:
                 _is_close(verdict.get("counterexample"), checked.counterexample), "its counterexample has other numbers"
             )
         require(checked.name == name, "its certificate is of another claim")
-        for key, value in data.get("definitions", {}).items():
-            require(_dig(self.data, "definitions").get(key) == value, f"{key} is defined in two ways")
+        for key in getattr(checked.certificate, "definitions", ()):
+            require(self.data["definitions"][key] == data["definitions"][key], f"{key} is defined in two ways")
         provisos = verdict.get("provisos") or []
         has_provisos = len(provisos) == len(checked.provisos) and all(
             given["kind"] == own.kind and self._reads(given["text"], own.text)
@@ -236,8 +237,8 @@ def _verdicts(data: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]
     claims = data["claims"] if isinstance(data.get("claims"), list) else []
     named = [(name, _dig(data, name)) for name in THEOREMS if name in STATEMENTS]
     for name, verdict in [*named, *((f"claims.{k}", own) for k, own in enumerate(claims))]:
-        if isinstance(verdict, Mapping) and verdict.get("status") != "undecided":
-            yield name, verdict
+        if verdict is not None and _dig(verdict, "status") != "undecided":
+            yield name, verdict if isinstance(verdict, Mapping) else {}
 
 
 def _dig(data: Any, path: str) -> Any:

@@ -4,7 +4,7 @@ from sympy import Add, Expr
 
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import symbol
-from compartmental.model.prose import Code, Text, listed, math, rate_of
+from compartmental.model.prose import Inline, Text, listed, math, rate_of
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check import threshold
 from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal
@@ -19,9 +19,8 @@ def a1(_: Writer, certificate: threshold.A1) -> list[Text]:
     return [["Each rate is a sum of non-negative terms", *within, "."]]
 
 
-def a2(_: Writer, certificate: threshold.A2) -> list[Text]:
-    flows = [": ", *listed(map(Code, certificate.outflows))] if certificate.outflows else []
-    return [["No outflow is positive where its source is zero", *flows, "."]]
+def a2(*_: object) -> list[Text]:
+    return ["No outflow is positive where its source is zero."]
 
 
 def a3(writer: Writer, certificate: threshold.A3) -> list[Text]:
@@ -29,9 +28,8 @@ def a3(writer: Writer, certificate: threshold.A3) -> list[Text]:
     return [[opening, *listed(map(symbol, certificate.infected)), "."]]
 
 
-def a4(_: Writer, certificate: threshold.A4) -> list[Text]:
-    flows = [": ", *listed(map(Code, certificate.flows))] if certificate.flows else []
-    return [["Each flow that changes them stops when they are all zero", *flows, "."]]
+def a4(*_: object) -> list[Text]:
+    return ["Each flow that changes them stops when they are all zero."]
 
 
 def a5(writer: Writer, certificate: threshold.A5) -> list[Text]:
@@ -69,7 +67,9 @@ def attracts_all(writer: Writer, certificate: DiseaseFreeGlobal) -> list[Text]:
         ending = ". By comparison with the equations without it, each ends up at most at its disease-free value."
         steps.append(["Infection only lowers the growth of ", *listed(map(symbol, certificate.compared)), ending])
     if certificate.region:
-        steps.append(["So on the limit set ", *listed(bound.text for bound in certificate.region), "."])
+        steps.append(
+            ["By the bounds above, on the limit set ", *listed(bound.text for bound in certificate.region), "."]
+        )
     steps.append(
         f"There the infected compartments {x} obey {x}′ = ({F} − {V}){x} − {f}, where no entry of {f} is negative:"
     )
@@ -96,7 +96,7 @@ def _lyapunov(writer: Writer, function: Expr, x: str) -> Text:
     names, problem = writer.names, writer.problem
     F, V, Q, w = names.matrix("F"), names.matrix("V"), names.reserve("Q", "W", "U"), names.reserve("w", "omega", "ell")
     opening = f"In the form of Shuai and van den Driessche (2013): with the left Perron vector {w} of {V}⁻¹{F}, "
-    text: list = [f"{opening}{Q} = {w}ᵀ{V}⁻¹{x} is ", math(function), ". On the limit set "]
+    text: list[Inline] = [f"{opening}{Q} = {w}ᵀ{V}⁻¹{x} is ", math(function), ". On the limit set "]
     infected = problem.symbols(problem.structure.infected)
     columns = zip(*writer.V, strict=True)
     perron = [

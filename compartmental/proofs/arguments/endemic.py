@@ -24,7 +24,8 @@ def existence(writer: Writer, certificate: Existence) -> list[Text]:
     names = [writer.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(certificate.polynomial))]
     terms = [name * unknown**power for power, name in enumerate(reversed(names))][::-1]
     polynomial = [part for term in terms for part in ("+", term)][1:]
-    steps = [*solving(writer, certificate), ["What is left is ", math(*polynomial, "=", 0.0), ", with"]]
+    steps = solving(writer, certificate)
+    steps.append(["What is left is ", math(*polynomial, "=", 0.0), ", with"])
     steps += [writer.equation(name, value) for name, value in zip(names, certificate.polynomial, strict=True)]
     steps += writer.problem.attempt(lambda: _with_r0(writer, certificate, names), 0.02)[0] or []
     if not certificate.by_descartes:
@@ -68,14 +69,8 @@ def local(writer: Writer, certificate: EndemicLocal) -> list[Text]:
     else:
         steps = solving(writer, certificate)
     if certificate.forces and not certificate.relative:
-        free = listed(map(symbol, certificate.forces))
-        steps.append(
-            [
-                "Leave ",
-                *free,
-                " free in place of a transmission rate. The Jacobian is then a rational function of positive symbols.",
-            ]
-        )
+        ending = " as free and positive, which covers every endemic state and more."
+        steps.append(["Treat ", *listed(map(symbol, certificate.forces)), ending])
     if writer.problem.laws.weights:
         steps.append("Conserved totals are held fixed.")
     return steps + writer.stable(certificate.blocks or ())
@@ -106,17 +101,8 @@ def attracts_infected(writer: Writer, certificate: EndemicGlobal) -> list[Text]:
     used = [name for name in certificate.forces if any(own.has(symbol(name)) for own in coefficients)]
     forces = [writer.equation(symbol(name), certificate.forces[name], stars=True) for name in used]
     steps += [["Here ", *_joined(forces), "."]] if forces else []
-    steps.append(
-        [
-            "Each ",
-            math(b),
-            " is negative, and ",
-            math(m - 1 - sympy.log(m), "≥", 0.0),
-            ", so ",
-            math(rate_of(L), "≤", 0.0),
-            ".",
-        ]
-    )
+    bracket, falls = math(m - 1 - sympy.log(m), "≥", 0.0), math(rate_of(L), "≤", 0.0)
+    steps.append(["Each ", math(b), " is negative, and ", bracket, ", so ", falls, "."])
     if certificate.strict:
         steps.append("It is zero only at the endemic state.")
     else:
@@ -124,8 +110,8 @@ def attracts_infected(writer: Writer, certificate: EndemicGlobal) -> list[Text]:
             "The only solution along which it stays zero is the endemic state, so LaSalle's principle applies."
         )
     if rest := [symbol(name) for block in certificate.followers or () for name in block.compartments]:
-        ending = ", then converge too, by stable linear equations whose inputs converge."
-        steps.append(["The remaining compartments, ", *listed(dict.fromkeys(rest)), ending])
+        ending = " are linear and stable, with inputs that converge. So the whole state converges."
+        steps.append(["The equations that are left, for ", *listed(dict.fromkeys(rest)), ",", ending])
     return steps
 
 
@@ -135,7 +121,9 @@ def _with_r0(writer: Writer, certificate: Existence, names: Sequence[Expr]) -> l
     variable = ring.variable(_POWER)
     equation = (ring(certificate.r0) - ring.generator(variable)).top
     trades: list[Trade] = []
-    for parameter in map(ring.variable, map(symbol, certificate.traded)):
+    transmitting = {name.name for force in certificate.forces.values() for name in force.free_symbols}
+    for name in sorted(certificate.traded, key=lambda name: name not in transmitting):
+        parameter = ring.variable(symbol(name))
         constant, slope = polynomials.coefficients(equation, parameter)
         trades.append({parameter: Ratio.of(-constant, slope)})
     quantities = dict(zip(names, map(ring, certificate.polynomial), strict=True))

@@ -8,7 +8,7 @@ import sympy
 from compartmental.algebra.balls import Balls
 from compartmental.model.expressions import symbol
 from compartmental.model.printing import arrow_text
-from compartmental.model.prose import Code, Text, math, rate_of, rounded
+from compartmental.model.prose import Code, Inline, Text, math, rate_of, rounded
 from compartmental.proofs.check.counterexamples import Escape, UnstableAlone, WrongClaim, WrongFlow, WrongStates
 from compartmental.proofs.check.subject import Subject
 
@@ -53,5 +53,7 @@ def _wrong_states(name: str, example: WrongStates) -> str:
 
 def _wrong_claim(example: WrongClaim, numbers: Mapping[str, Any]) -> Text:
     claimed, actual = (math(numbers[key] or 0.0) for key in ("claimed", "actual"))
-    correction = [] if example.correct is None else [" The correct formula is ", math(example.correct), "."]
+    correction: list[Inline] = (
+        [] if example.correct is None else [" The correct formula is ", math(example.correct), "."]
+    )
     return ["The claim gives ", claimed, " where the model gives ", actual, ".", *correction]

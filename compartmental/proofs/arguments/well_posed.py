@@ -39,7 +39,8 @@ def unique(_: Writer, certificate: Unique) -> list[Text]:
 def bounded(_: Writer, certificate: Bounded) -> list[Text]:
     totals = {population.total for population in certificate.populations}
     limits = [bound for bound in certificate.bounds or () if bound.total not in totals]
-    return [*(["No solution crosses ", bound.text, "."] for bound in limits), *map(_bound, certificate.populations)]
+    steps: list[Text] = [["No solution crosses ", bound.text, "."] for bound in limits]
+    return [*steps, *map(_bound, certificate.populations)]
 
 
 def _never_zero(total: Expr) -> Text:
@@ -54,22 +55,11 @@ def _bound(population: Population) -> Text:
     if population.because == "falling":
         return [math(change, "≤", 0.0), ", so this total never exceeds its initial value."]
     if population.because == "crowded":
-        return [
-            "The terms of highest degree in ",
-            math(change),
-            " are negative, so ",
-            math(total),
-            " falls whenever it is large.",
-        ]
+        opening = "The terms of highest degree in "
+        return [opening, math(change), " are negative, so ", math(total), " falls whenever it is large."]
     losses = sympy.Mul(population.loss, total, evaluate=not total.is_Add)
     inequality = math(change, "=" if population.exact else "≤", population.inflow - losses)
     if population.limit is None:
         return [inequality, ", and the inflow is bounded, so ", math(total), " is too."]
-    return [
-        inequality,
-        ", so ",
-        math(total),
-        " tends to " if population.exact else " ends up at most ",
-        math(population.limit),
-        ".",
-    ]
+    verb = " tends to " if population.exact else " ends up at most "
+    return [inequality, ", so ", math(total), verb, math(population.limit), "."]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from sympy import Expr
+from sympy import Add, Expr
 
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import POSITIVE
@@ -65,14 +65,20 @@ class Writer:
                 f"the characteristic polynomial has a factor of degree {degree}. With denominators cleared, its roots "
                 "have negative real parts if ",
                 *listed(map(self.quantity, block.terms), most=20),
-                f" are positive (Liénard and Chipart). Every term of each is positive{ranges}:",
+                f" are positive (Liénard and Chipart). Multiplied out, each has only positive terms{ranges}:",
             ]
         ]
         for key, count in block.terms.items():
-            short = self.short(block.quantities.get(key))
+            short = self._with_plain_terms(block.quantities.get(key))
             name = self.quantity(key)
             steps.append([math(name), f" has {count:,} terms."] if short is None else math(name, "=", short))
         return steps
+
+    def _with_plain_terms(self, value: Expr | None) -> Expr | None:
+        """Factored if that leaves short sums. Else multiplied out, so that the sign of each term can be seen."""
+        short = self.short(value)
+        is_nested = short is not None and any(len(own.atoms(Add)) > 2 for own in short.atoms(Add))
+        return value if is_nested else short
 
     def _shown(self, values: list[Expr]) -> list[Inline]:
         shorts = [own for own in map(self.short, dict.fromkeys(values)) if own is not None]

@@ -134,7 +134,11 @@ def _require_perron(subject: Subject, function: Expr, state: State) -> None:
         balance = Add(*(c * (F[i][j] - r0 * V[i][j]) for i, c in enumerate(weights)))
         require(subject.is_zero(balance), "the function's weights are no left eigenvector of F V⁻¹ for R0")
     signs = {subject.sign(c) or subject.sign(c.xreplace(subject.exits)) for c in weights}
-    require(1 in signs and -1 not in signs, "the function's weights are not positive")
+    if signs - {0} != {1}:
+        # With one irreducible block the eigenvector is unique and has one sign, so any one weight shows it.
+        is_simple = len(reproduction.radii(subject, state, named=True)) == 1
+        has_positive = 1 in signs or any(subject.is_zero(c - r0) for c in weights)
+        require(is_simple and has_positive, "the function's weights are not positive")
 
 
 def _terms(formula: Expr) -> list[Expr]:

@@ -104,9 +104,10 @@ class Equations:
         resolved: dict[int, Ratio] = {}
         for variable, value in reversed(values.items()):
             resolved[variable] = value.subs(resolved)
+        rest = [_without(own, nonzero) for own in rest if not own.is_zero()]
         if any(map(ring.sign, rest)) or any(ring.sign(value) == -1 for value in resolved.values()):
             return None
-        return Solved(zeros, resolved, [_without(own, nonzero) for own in rest if not own.is_zero()])
+        return Solved(zeros, resolved, rest)
 
 
 def forces_zero(ring: Ring, equation: Poly, factor: Poly, nonzero: list[Poly]) -> bool:

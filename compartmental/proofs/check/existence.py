@@ -53,10 +53,11 @@ def existence(subject: Subject, certificate: Existence) -> Shown:
     found = replace(certificate, r0=ring.expression(r0.trace), power=r0.period)
     found = replace(found, signs_below=signs_text(below), signs_above=signs_text(above))
     counts = positive_roots(below), positive_roots(above)
-    if all(ring.sign(value) == 1 for value in values) and counts == ([0], [1]) and any(below):
+    if all(ring.sign(value) == 1 for value in values.values()) and counts == ([0], [1]) and any(below):
         return Shown(replace(found, by_descartes=True), subject.fixed_totals)
     if len(coefficients) == 2 and any(map(ring.sign, coefficients)):
-        closed = [value.subs({unknown: -coefficients[1] / coefficients[0]}) for value in values]
+        root = {unknown: -coefficients[1] / coefficients[0]}
+        closed = [value.subs(root) for variable, value in values.items() if variable not in equations.forces]
         quotients = [*closed, *(value / closed[0] for value in closed[1:])]
         is_state_above = all(sign(value, above=True) == 1 for value in closed)
         if is_state_above and any(sign(value, above=False) == -1 for value in quotients):
@@ -74,7 +75,7 @@ def disease_free_for_all(subject: Subject) -> reproduction.State:
     return state
 
 
-def _the_roots_states(equations: Equations, unknown: int, polynomial: polynomials.Poly) -> list[Ratio]:
+def _the_roots_states(equations: Equations, unknown: int, polynomial: polynomials.Poly) -> dict[int, Ratio]:
     """The unknowns that are not zero, by this one. Each endemic state comes from a root, and each root is at rest."""
     ring, every = equations.ring, equations.balances + equations.definitions
     solved = equations.solved(every)
@@ -85,7 +86,7 @@ def _the_roots_states(equations: Equations, unknown: int, polynomial: polynomial
     equations.require_defined(zeros)
     for equation in every:
         require(divmod(Ratio.of(equation).subs(values).top, polynomial)[1].is_zero(), "a root is no equilibrium")
-    return [values.get(own, ring.generator(unknown)) for own in equations.unknowns.values() if own not in zeros]
+    return {own: values.get(own, ring.generator(unknown)) for own in equations.unknowns.values() if own not in zeros}
 
 
 def _rational_r0(subject: Subject, state: reproduction.State, named: bool) -> reproduction.Radius:

@@ -16,7 +16,7 @@ from compartmental.algebra.ring import Ring
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import symbol
 from compartmental.model.functions import Max
-from compartmental.model.prose import math
+from compartmental.model.prose import Text, math
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.check.statements import Rejected, require
 from compartmental.proofs.check.subject import Formulas, Subject
@@ -67,7 +67,7 @@ def require_totals(subject: Subject, state: State) -> None:
 
 def require_smooth(subject: Subject, state: State) -> None:
     for node in breakable(subject.live_rates, subject.states):
-        because = [math(node), " may have no continuous derivative at the disease-free state"]
+        because: Text = [math(node), " may have no continuous derivative at the disease-free state"]
         require(_is_smooth(subject, node, state), because)
     plain = plain_part(subject, state)
     for divisor in divisors(subject.live_rates):
@@ -127,11 +127,11 @@ def radii(subject: Subject, state: State, *, named: bool) -> list[Radius]:
     stays = matrices.solve(V, [[ring.number(int(i == j)) for j in receiving] for i in range(len(V))])
     K = _product([F[i] for i in receiving], stays)
     parts = [matrices.part(K, block) for block in blocks(K)]
-    return list(dict.fromkeys(_radius(ring, part) for part in parts if any(map(any, part))))
+    return [_radius(ring, part) for part in parts if any(map(any, part))]
 
 
 def r0_formula(subject: Subject, state: State) -> Expr:
-    formulas = [radius.formula(subject.ring) for radius in radii(subject, state, named=True)]
+    formulas = [radius.formula(subject.ring) for radius in dict.fromkeys(radii(subject, state, named=True))]
     if len(formulas) > 1:
         formulas = [formula.xreplace(subject.exits) for formula in formulas]
         formulas = [
@@ -154,7 +154,7 @@ def _radius(ring: Ring, K: Matrix) -> Radius:
     return Radius(trace, trace * trace - ring.sum(minors) * 4, len(classes))
 
 
-def _product(left: Matrix, right: Matrix) -> Matrix:
+def _product(left: Matrix, right: Matrix) -> list[list[Ratio]]:
     columns = list(zip(*right, strict=True))
     return [[sum((a * b for a, b in zip(row, own, strict=True) if a), row[0] * 0) for own in columns] for row in left]
 

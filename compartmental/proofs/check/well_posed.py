@@ -10,7 +10,7 @@ from compartmental.algebra.budget import charge
 from compartmental.algebra.kinks import breakable, divisors
 from compartmental.algebra.regions import Bound, is_invariant, is_nonnegative
 from compartmental.model.expressions import nodes
-from compartmental.model.prose import math, rate_of
+from compartmental.model.prose import Text, math, rate_of
 from compartmental.model.provisos import Proviso, for_starts
 from compartmental.proofs.check.statements import Rejected, Shown, require
 from compartmental.proofs.check.subject import Formulas, Subject
@@ -33,7 +33,7 @@ def non_negative(subject: Subject, certificate: NonNegative) -> Shown:
     within = invariant(subject, certificate.within)
     boundary = {x: subject.settled(rhs, {x: sympy.S.Zero}) for x, rhs in subject.rhs.items()}
     for x, slope in boundary.items():
-        because = ["the sign of ", math(rate_of(x)), " where ", math(x, "=", 0.0), " was not established"]
+        because: Text = ["the sign of ", math(rate_of(x)), " where ", math(x, "=", 0.0), " was not established"]
         require(_is_nonnegative(subject, slope, within), because)
     totals = _corners(subject, within)
     slopes = {x.name: slope for x, slope in boundary.items()}

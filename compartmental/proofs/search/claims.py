@@ -75,7 +75,7 @@ def _wrong_claims(
         has_formula = study.r0.formula is not None and formula == study.found.formula
         r0 = study.r0.formula if has_formula else sympy.Rational(exact(sample.r0))
     correct = correct if formula == study.found.formula else None
-    state = formula and by_name(problem, formula)
+    state = by_name(problem, formula) if formula else None
     points = [near(point) for point in sample.endemic.points if point.balls] if claim.subject == "endemic" else [None]
     for point in points:
         yield WrongClaim(
@@ -88,7 +88,7 @@ def _correct_formula(study: Study, claim: Claim) -> Expr | None:
     if claim.compartment is None:
         return study.r0.formula
     if claim.subject == "disease_free":
-        return study.found.formula and by_name(study.problem, study.found.formula)[claim.compartment]
+        return by_name(study.problem, study.found.formula)[claim.compartment] if study.found.formula else None
     forms = study.endemic.forms[0] or []
     return forms[0].state.get(claim.compartment) if len(forms) == 1 and forms[0].unknown is None else None
 

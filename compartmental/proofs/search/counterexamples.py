@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ def near(point: Equilibrium) -> Formulas:
 def disease_free(sample: Snapshot) -> Formulas | None:
     if sample.found.formula is not None:
         return by_name(sample.problem, sample.found.formula)
-    return sample.disease_free and near(sample.disease_free)
+    return near(sample.disease_free) if sample.disease_free else None
 
 
 def escapes(subject: Subject, within: list[Bound], draws: random.Random, sample: Snapshot) -> Iterator[Escape]:
@@ -88,7 +89,10 @@ def wrong_count(sample: Snapshot) -> Iterator[WrongStates]:
 def unstable_endemic(sample: Snapshot) -> Iterator[WrongStates]:
     for point in sample.endemic.points:
         if point.is_certain and point.stable is False:
-            yield _wrong(sample, "unstable endemic", [point])
+            example = _wrong(sample, "unstable endemic", [point])
+            yield example
+            # It is unstable whether or not there is a disease-free state, and an R0.
+            yield replace(example, disease_free=None, r0=None)
 
 
 def misses_endemic(sample: Snapshot) -> Iterator[WrongStates]:

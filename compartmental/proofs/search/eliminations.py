@@ -34,9 +34,7 @@ def of_solution(solution: Solution, *, closed: bool = False) -> Elimination:
     for zeros in equations.reduction().supports(polys, equations.infected):
         families = [family for family in solution.families if family.zeros == zeros]
         if len(families) != 1:
-            steps = _linear_steps(
-                ring, [own.subs(dict.fromkeys(zeros, 0)) for own in polys], equations.reduction().unknowns
-            )
+            steps = _to_contradiction(equations.reduction(), polys, zeros)
         else:
             (family,) = families
             steps = {
@@ -51,9 +49,7 @@ def of_solution(solution: Solution, *, closed: bool = False) -> Elimination:
 
 def without_chart(endemic: Endemic) -> Chart:
     """Only which unknowns are zero in every endemic state."""
-    equations, reason = endemic.equations
-    if equations is None:
-        raise Rejected(reason)
+    equations = _equations(endemic)
     supports = equations.reduction().supports(equations.all(), equations.infected, most=2)
     require(supports, "there is no endemic state")
     require(
@@ -67,8 +63,7 @@ def without_chart(endemic: Endemic) -> Chart:
 
 
 def find_chart(endemic: Endemic) -> Chart:
-    bare, equations = without_chart(endemic), endemic.equations[0]
-    assert equations is not None
+    bare, equations = without_chart(endemic), _equations(endemic)
     ring, zeros = equations.ring, bare.zeros
     require(zeros.isdisjoint(bare.forces), "a force of infection is zero at the endemic state")
     balances = [own.at_zero(zeros).top for own in (*bare.rhs.values(), *equations.totals.values())]
@@ -82,6 +77,21 @@ def find_chart(endemic: Endemic) -> Chart:
     steps = {**branch.steps, **last}
     state = replace(branch, steps=steps).resolved() | dict.fromkeys(zeros, ring.zero)
     return replace(bare, state=state, elimination=replace(bare.elimination, cases=[_case(ring, zeros, steps)]))
+
+
+def _equations(endemic: Endemic) -> Equations:
+    equations, reason = endemic.equations
+    if equations is None:
+        raise Rejected(reason)
+    return equations
+
+
+def _to_contradiction(reduction: Reduction, equations: Sequence[Poly], zeros: frozenset[int]) -> dict[int, Ratio]:
+    """The steps after which an equation cannot hold, or an unknown is negative."""
+    branches = list(reduction.positive([own.subs(dict.fromkeys(zeros, 0)) for own in equations], zeros))
+    if branches:
+        return {**branches[0].steps, **_linear_steps(reduction.ring, branches[0].equations, branches[0].remaining)}
+    return max((dict(branch.steps) for branch in reduction.dead_ends), key=len, default={})
 
 
 def _linear_steps(ring: Ring, equations: Sequence[Poly], unknowns: Sequence[int]) -> dict[int, Ratio]:

@@ -41,7 +41,7 @@ def setting_of(spec: Model, at: Fraction, study: Study) -> Setting:
         new=np.flatnonzero(structure.new).tolist(),
         totals=problem.attempt(lambda: _totals(problem), 0.5)[0] or [],
         exits=[Exit(names[i], name.name, problem.names.written_out(name)) for i, name in exits],
-        disease_free=study.found.formula and by_name(problem, study.found.formula),
+        disease_free=by_name(problem, study.found.formula) if study.found.formula else None,
     )
 
 
