@@ -22,7 +22,7 @@ _RENDERERS = {
 _REPORTS = {
     "Model": "sections.model.model_report",
     "Analysis": "sections.analysis.analysis_report",
-    "Bifurcation": "sections.analysis.bifurcation_report",
+    "Bifurcation": "sections.bifurcation.bifurcation_report",
     "StochasticAnalysis": "sections.stochastic.stochastic_report",
 }
 _PLOTS = {

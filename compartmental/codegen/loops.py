@@ -123,10 +123,10 @@ class LoopPrinter(Printer):
         """In whole-number arithmetic where it can be. With `highest`, it is kept within range."""
         terms = [term.as_coeff_Mul() for term in sympy.Add.make_args(position)]
         if highest is None and all(factor.is_Integer and (rest == 1 or rest in self._loops) for factor, rest in terms):
-            parts = [
-                str(factor) if rest == 1 else f"{factor} * " * (factor != 1) + self._loops[rest]
-                for factor, rest in terms
-            ]
+            parts = []
+            for factor, rest in terms:
+                times = "" if factor == 1 else f"{factor} * "
+                parts.append(str(factor) if rest == 1 else times + self._loops[rest])
             return " + ".join(parts).replace("+ -", "- ")
         return self.clamp(self.text(position), 2**31 - 1 if highest is None else highest)
 

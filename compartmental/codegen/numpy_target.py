@@ -99,15 +99,15 @@ class _Writer:
         ]
 
     def targets(self, families: Sequence[Family], prefix: str = "") -> str:
-        return ", ".join(self.name(prefix + family.name) for family in families) + "," * (len(families) == 1)
+        names = ", ".join(self.name(prefix + family.name) for family in families)
+        return f"{names}," if len(families) == 1 else names
 
     def view(self, family: Family, array: str) -> str:
         start = self.program.offsets[family.name]
         if not family.axes:
             return f"{array}[{start}]"
-        return f"{array}[{start}:{start + family.size}]" + f".reshape({family.shape} + {array}.shape[1:])" * bool(
-            family.axes[1:]
-        )
+        flat = f"{array}[{start}:{start + family.size}]"
+        return f"{flat}.reshape({family.shape} + {array}.shape[1:])" if family.axes[1:] else flat
 
     def body(self, block: Block) -> list[str]:
         """Statements that read y, p and v, and fill the block's arrays."""
@@ -130,7 +130,8 @@ class _Writer:
                 yield from (f"{self.name(prefix + family.name)} = {self.view(family, array)}" for family in read)
 
     def _write(self, write: Write) -> Iterator[str]:
-        scope, printer, note = write.domain.variables, self.arrays, f"  # {comment(write.label)}" * bool(write.label)
+        scope, printer = write.domain.variables, self.arrays
+        note = f"  # {comment(write.label)}" if write.label else ""
         with printer.within(scope):
             value, where = printer.text(write.expression), printer.text(write.domain.condition)
             if write.mode == "earliest":
@@ -138,12 +139,10 @@ class _Writer:
             elif write.array == "J":
                 yield f"J[{', '.join(map(str, divmod(int(write.position), self.program.size)))}] = {value}{note}"
             elif not scope:
-                yield (
-                    f"{write.array}[{printer.positions(write.position, 2**52)}] "
-                    f"{'+' * (write.mode == 'add')}= {value}{note}"
-                )
+                operator = "+=" if write.mode == "add" else "="
+                yield f"{write.array}[{printer.positions(write.position, 2**52)}] {operator} {value}{note}"
             elif write.whole:
-                shaped = f".reshape({write.domain.shape} + batch)[...]" * bool(scope[1:])
+                shaped = f".reshape({write.domain.shape} + batch)[...]" if scope[1:] else ""
                 yield f"{write.array}[{write.whole.start}:{write.whole.stop}]{shaped} = {value}{note}"
             else:
                 positions = printer.positions(write.position, 2**52)

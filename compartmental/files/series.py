@@ -74,7 +74,7 @@ def _with_values(sheet: Sheet, rows: list[Row], column: int) -> list[Row]:
     if 0 < len(kept) < len(rows):
         first = next(row[column] for row in rows if is_missing(row[column].text))
         more = len(rows) - len(kept) - 1
-        message = "it has no value, so its row is left out" + f", as are {more} more" * bool(more)
+        message = "it has no value, so its row is left out" + (f", as are {more} more" if more else "")
         sheet.warn(message, first, "If a value is zero, write 0. Otherwise the rows around it fill the gap.")
     return kept or rows
 

@@ -96,12 +96,10 @@ def _text(description: str) -> str:
 def _head(family: Family, variables: Sequence[LoopVariable] = ()) -> tuple[str, str]:
     """The name with its subscripts, and its loops. A variable that a spec never named is left to its index."""
     named = [variable for variable in variables if not variable.name.startswith("_")]
-    subscripts = [variable.name if variable in named else variable.index.name for variable in variables] or [
-        axis.name for axis in family.axes
-    ]
-    return name_text(family.name) + f"[{', '.join(map(name_text, subscripts))}]" * bool(subscripts), loops_text(
-        Domain(tuple(named))
-    )
+    subscripts = [variable.name if variable in named else variable.index.name for variable in variables]
+    inside = ", ".join(map(name_text, subscripts or [axis.name for axis in family.axes]))
+    head = f"{name_text(family.name)}[{inside}]" if inside else name_text(family.name)
+    return head, loops_text(Domain(tuple(named)))
 
 
 def _nested(items: Sequence[str], shape: Sequence[int]) -> str:
@@ -122,7 +120,7 @@ def _parameter(parameter: Parameter) -> str:
         infinite if end is None else number_text(end)
         for end, infinite in ((parameter.low, "-inf"), (parameter.high, "inf"))
     ]
-    bounds = f"in [{', '.join(ends)}]" * (ends != ["-inf", "inf"])
+    bounds = "" if ends == ["-inf", "inf"] else f"in [{', '.join(ends)}]"
     return _line(
         "parameter",
         _head(parameter)[0],
@@ -146,7 +144,7 @@ class _Writer:
             return
         lead = model.origin.lead
         text = self.text(lead) if lead.is_Symbol or (lead.is_Rational and lead > 0) else f"({self.text(lead)})"
-        yield f'time in {name_text(model.time_unit)} from "{model.origin.date}"' + f" - {text}" * (lead != 0)
+        yield f'time in {name_text(model.time_unit)} from "{model.origin.date}"' + ("" if lead == 0 else f" - {text}")
 
     def moment(self, time: Basic, day: date | None) -> str:
         """As the date that it was given as, if it still is that."""

@@ -94,7 +94,7 @@ def ordered_factors(expression: Expr, order: Order) -> tuple[list[Expr], list[Ex
     for factor in sympy.Mul.make_args(expression):
         base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
         if factor.is_Rational and not _is_decimal(factor):
-            above += [sympy.Integer(factor.p)] * (factor.p != 1)
+            above += [] if factor.p == 1 else [sympy.Integer(factor.p)]
             below.append(sympy.Integer(factor.q))
         elif exponent.is_Rational and exponent < 0:
             below.append(base if exponent == -1 else sympy.Pow(base, -exponent, evaluate=False))
@@ -124,7 +124,7 @@ def negated(term: Expr) -> Expr:
     """Minus a term, without multiplying a number into a bracket."""
     if not term.is_Mul:
         return -term
-    factors = [-term.args[0]] * (term.args[0] != -1) + list(term.args[1:])
+    factors = term.args[1:] if term.args[0] == -1 else (-term.args[0], *term.args[1:])
     return sympy.Mul(*factors, evaluate=False)
 
 

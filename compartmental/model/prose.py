@@ -61,8 +61,21 @@ def listed(items: Iterable[Inline | Basic], most: int = 8) -> list[Inline]:
     parts: list[Inline] = [math(item) if isinstance(item, Basic) else item for item in items]
     if len(parts) > most:
         parts = [*parts[: most - 1], f"{len(parts) - most + 1} more"]
-    joints = [", "] * (len(parts) - 2) + [" and ", ""][len(parts) < 2 :]
-    return [piece for part, joint in zip(parts, joints, strict=False) for piece in (part, joint) if piece != ""]
+    return joined(parts)
+
+
+def joined(parts: Sequence[Text]) -> list[Inline]:
+    flat: list[Inline] = []
+    for k, part in enumerate(parts):
+        flat += [" and " if k == len(parts) - 1 else ", "] if k else []
+        flat += inlines(part)
+    return flat
+
+
+def polynomial(variable: Basic, coefficients: Sequence[Basic]) -> list[Basic | str]:
+    """The parts of a formula, by falling power."""
+    terms = [c * variable ** (len(coefficients) - 1 - k) for k, c in enumerate(coefficients)]
+    return [part for term in terms for part in ("+", term)][1:]
 
 
 def plain(text: Text, order: Order | None = None) -> str:

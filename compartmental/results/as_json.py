@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
+from compartmental.analysis.equilibria.disease_free import Found
 from compartmental.analysis.equilibria.stability import Equilibrium
+from compartmental.analysis.reproduction.next_generation import Matrices
 from compartmental.analysis.reproduction.r0 import generation
+from compartmental.analysis.structure.problem import Problem
+from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.printing import Order, arrow_text, formula
 from compartmental.model.prose import plain
 from compartmental.model.provisos import Proviso
@@ -20,7 +24,9 @@ _LARGEST_MATRIX = 64
 
 
 def as_json(analysis: Any) -> dict[str, Any]:
-    problem, control, model = analysis.study.problem, analysis.control, analysis.study.problem.model
+    """`analysis` is an `Analysis`, whose module imports this one."""
+    study, control = analysis.study, analysis.control
+    problem, model = study.problem, study.problem.model
     data = {
         "schema": 1,
         "model": {"name": model.name, "title": model.title, "time_unit": model.time_unit},
@@ -34,11 +40,11 @@ def as_json(analysis: Any) -> dict[str, Any]:
         "assuming": problem.assumed,
         "provisos": analysis.provisos,
         "definitions": analysis.definitions,
-        "r0": _r0(analysis),
-        "next_generation": _matrices(analysis),
+        "r0": _r0(analysis, study),
+        "next_generation": _matrices(problem, study.found, study.r0.matrices),
         "case_distribution": analysis.case_distribution,
         "disease_free": analysis.disease_free and _disease_free(analysis.disease_free),
-        "endemic": analysis.endemic and _endemic(analysis.endemic, analysis),
+        "endemic": analysis.endemic and _endemic(analysis.endemic, study.given),
         "setting": analysis.setting,
         "well_posed": analysis.well_posed,
         "threshold": analysis.threshold,
@@ -85,8 +91,8 @@ def _verdict(verdict: Verdict, order: Order) -> dict[str, Any]:
     }
 
 
-def _r0(analysis: Any) -> dict[str, Any]:
-    r0, frozen = analysis.r0, analysis.study.r0
+def _r0(analysis: Any, study: Study) -> dict[str, Any]:
+    r0, frozen = analysis.r0, study.r0
     periodic = analysis.periodic and {
         "period": analysis.period,
         "multiplier": analysis.periodic.multiplier,
@@ -97,23 +103,17 @@ def _r0(analysis: Any) -> dict[str, Any]:
         "value": r0.value,
         "reason": r0.reason or None,
         "routes": r0.routes,
-        "at_start": analysis.study.given.r0_at_start,
+        "at_start": study.given.r0_at_start,
         "periodic": periodic,
     }
 
 
-def _matrices(analysis: Any) -> dict[str, Any] | None:
-    study, made = analysis.study, analysis.study.r0.matrices
-    if not analysis.disease_free or len(analysis.infected) > _LARGEST_MATRIX:
+def _matrices(problem: Problem, state: Found, made: Matrices | None) -> dict[str, Any] | None:
+    infected, given = problem.infected_names, problem.given
+    if not state or len(infected) > _LARGEST_MATRIX:
         return None
-    y = None if study.problem.given.missing else study.found.vector
-    numbers = None if y is None else generation(study.problem, y, study.problem.given.vector)
-    formulas = made and {
-        "F": made.F,
-        "V": made.V,
-        "K": made.K,
-        "receiving": [analysis.infected[i] for i in made.receiving],
-    }
+    numbers = None if given.missing or state.vector is None else generation(problem, state.vector, given.vector)
+    formulas = made and {"F": made.F, "V": made.V, "K": made.K, "receiving": [infected[i] for i in made.receiving]}
     return {"expression": formulas, "value": numbers and {"F": numbers.F, "V": numbers.V, "K": numbers.K}}
 
 
@@ -132,13 +132,13 @@ def _disease_free(state: DiseaseFree) -> dict[str, Any]:
     }
 
 
-def _endemic(states: EndemicStates, analysis: Any) -> dict[str, Any]:
+def _endemic(states: EndemicStates, given: Snapshot) -> dict[str, Any]:
     return {
         "expression": states.formula,
         "forms": states.forms,
         "points": [{**_point(point), "routh_hurwitz": states.conditions(point)} for point in states.points],
         "complete": states.complete,
-        "reason": analysis.study.given.endemic.reason or states.no_forms or None,
+        "reason": given.endemic.reason or states.no_forms or None,
         "routh_hurwitz": states.characteristic,
         "root_counts": states.root_counts,
         "existence": states.existence,

@@ -94,31 +94,21 @@ def outbreak(process: Process) -> Outbreak:
     if reason := _no_branching(process):
         return Outbreak(None, reason=reason)
     names = [numeric.model.state_names[i] for i in types]
-    short = process.problem.attempt(lambda: _formulas(process), 0.2)[0]
-    whole = short and {name: process.problem.names.written_out(value) for name, value in short.items()}
-    if study.problem.given.missing or numeric.flow_count * numeric.size > 2e7:
-        return Outbreak(
-            None, whole, None, "values are missing" if study.problem.given.missing else "the model is too large", short
-        )
-    branching = Branching(
-        numeric,
-        np.zeros(numeric.size) if study.found.vector is None else study.found.vector,
-        types,
-        immigration=False,
-    )
+    problem, given = process.problem, process.problem.given
+    short = problem.attempt(lambda: _formulas(process), 0.2)[0]
+    whole = short and {name: problem.names.written_out(value) for name, value in short.items()}
+    if given.missing or numeric.flow_count * numeric.size > 2e7:
+        return Outbreak(None, whole, None, "values are missing" if given.missing else "the model is too large", short)
+    state = np.zeros(numeric.size) if study.found.vector is None else study.found.vector
+    branching = Branching(numeric, state, types, immigration=False)
     if not branching.is_valid:
-        return Outbreak(
-            None,
-            reason="near the disease-free state a rate is negative, or a jump removes more than the one who makes it",
-        )
+        reason = "near the disease-free state a rate is negative, or a jump removes more than the one who makes it"
+        return Outbreak(None, reason=reason)
     r0 = study.r0.value if study.found else None
     q = np.ones(len(types)) if r0 is not None and r0 <= 1 else branching.extinction()
     chances = np.where(q > 1 - 1e-7, 0, 1 - q) if r0 is None else 1 - q
-    if (
-        whole
-        and chances.any()
-        and not np.allclose([study.problem.given.balls.number(v) or np.nan for v in whole.values()], chances, atol=1e-6)
-    ):
+    by_formula = [given.balls.number(value) or np.nan for value in (whole or {}).values()]
+    if whole and chances.any() and not np.allclose(by_formula, chances, atol=1e-6):
         short = whole = None
     start = 1 - ((1 - chances) ** numeric.initial_state(numeric.parameters)[types]).prod()
     return Outbreak(dict(zip(names, chances.tolist(), strict=True)), whole, float(start), "", short)
@@ -130,7 +120,7 @@ def _no_branching(process: Process) -> str:
     y, state = study.found.vector, study.found.formula
     if not problem.structure.infected:
         return ""
-    if y is None or study.problem.given.missing:
+    if y is None or problem.given.missing:
         is_smooth = state is None or problem.attempt(lambda: is_on_edge(problem, state or ()), 0.1)[0] is False
         return "" if is_smooth else "a rate may have no derivative at the disease-free state"
     numbers = generation(problem, y, problem.given.vector)

@@ -117,12 +117,10 @@ class StochasticAnalysis(Displayed):
 
     @cached_property
     def warnings(self) -> list[Diagnostic]:
-        timed = Diagnostic(
-            "time-dependent",
-            "this analysis freezes time and ignores events",
-            hint="`simulate --stochastic` follows both.",
-        )
-        return [*self.model.warnings, *[timed] * (self.model.depends_on_time or bool(self.model.events))]
+        if not self.model.depends_on_time and not self.model.events:
+            return list(self.model.warnings)
+        message, hint = "this analysis freezes time and ignores events", "`simulate --stochastic` follows both."
+        return [*self.model.warnings, Diagnostic("time-dependent", message, hint=hint)]
 
     def to_dict(self) -> dict[str, Any]:
         """What `stochastic --json` prints."""

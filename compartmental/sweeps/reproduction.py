@@ -23,19 +23,15 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
     if not usable.any():
         return radii
     typical = {name: float(np.median(own[usable])) for name, own in values.items()}
-    study = Study(
-        model.with_values(typical),
-        Fraction(0),
-        Budget(np.inf),
-        keep=frozenset(name.partition("[")[0] for name in values),
-    )
-    if not study.problem.structure.new.any() or study.problem.structure.imported.any():
+    varied = frozenset(name.partition("[")[0] for name in values)
+    study = Study(model.with_values(typical), Fraction(0), Budget(np.inf), keep=varied)
+    structure = study.problem.structure
+    if not structure.new.any() or structure.imported.any():
         return radii
     candidates = study.disease_free.candidates[0]
     if candidates is not None and len(candidates) <= 1 and _formulas_hold(study):
-        for part in np.array_split(
-            np.flatnonzero(usable), 1 + count * (study.problem.numeric.size**2 + 64) // 4_000_000
-        ):
+        parts = 1 + count * (len(model.state_names) ** 2 + 64) // 4_000_000
+        for part in np.array_split(np.flatnonzero(usable), parts):
             radii[part] = _at_once(study, {name: own[part] for name, own in values.items()}) if study.found else np.nan
         if study.found or not candidates:
             return radii

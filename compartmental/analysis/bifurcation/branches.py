@@ -98,7 +98,7 @@ def bifurcation(
     middle = model.with_values({name: ends[0]}).with_values({name: (2 * ends[0] + 5 * ends[1]) / 7})
     middle.require_values()
     study = Study(middle, exact(at), Budget(math.inf), keep=frozenset({family.name}))
-    if not study.problem.structure.infected:
+    if not study.problem.infected_names:
         raise error(
             "unsupported", "the model has no infection, so it has no branches to follow", hint="State `infected I`."
         )
@@ -115,7 +115,7 @@ def trace(study: Study, name: str, low: Fraction, high: Fraction, points: int, t
     brackets = [bracket for a, b in itertools.pairwise(grid) for bracket in tracer.changes(a, b, b - a)]
     special = [point for a, b in tracer.merged(brackets, high - low) if (point := tracer.classify(a, b))]
     values = sorted({*grid, *(end for bracket in brackets for end in bracket)})
-    infected = [study.problem.model.state_names[i] for i in study.problem.structure.infected]
+    infected = list(study.problem.infected_names)
     # Next to a change a search can find one state twice. Such a twin exists at that value alone.
     on_grid = set(map(float, grid))
     branches = [own for own in tracer.branches(values) if own.points[1:] or own.points[0].value in on_grid]
@@ -126,6 +126,7 @@ class _Tracer:
     def __init__(self, study: Study, name: str, tolerance: float) -> None:
         self.study, self.name, self.tolerance = study, name, tolerance
         self.known: dict[Fraction, Snapshot] = {}
+        self._infected = study.problem.structure.infected
 
     @property
     def complete(self) -> bool:
@@ -203,7 +204,7 @@ class _Tracer:
 
     def _gap(self, first: Equilibrium, second: Equilibrium) -> float:
         """Between the infected parts of two states, beside their size."""
-        a, b = (own.vector[self.study.problem.structure.infected] for own in (first, second))
+        a, b = first.vector[self._infected], second.vector[self._infected]
         return float(np.abs(a - b).max() / max(a.max(), b.max(), 1e-300))
 
     def _continues(self, last: Equilibrium, point: Equilibrium) -> bool:

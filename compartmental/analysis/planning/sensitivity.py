@@ -90,6 +90,8 @@ def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str
     places, changes = list(groups.values()), []
     search = states.search(problem.given)
     slopes = search.slopes(y)
+    if not np.isfinite(slopes).all():
+        return dict.fromkeys(groups)
     for part in numeric.batches(np.arange(len(places)), len(p)):
         steps = np.zeros((len(p), len(part)))
         for column, k in enumerate(part):

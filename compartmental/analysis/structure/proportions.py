@@ -33,11 +33,8 @@ def proportions(model: Model) -> Model:
     problem = Problem(frozen(model, Fraction(0)), Budget())
     states = {compartment.name for compartment in model.compartments}
     for event in model.events:
-        parts = [
-            *(a.place for a in event.assignments),
-            *(a.expression for a in event.assignments),
-            *[event.condition] * (event.condition is not None),
-        ]
+        parts = [part for own in event.assignments for part in (own.place, own.expression)]
+        parts += [] if event.condition is None else [event.condition]
         if model.needed(*parts) & states:
             raise error(
                 "unsupported", "an event that reads or sets compartments has no form in proportions", event.span

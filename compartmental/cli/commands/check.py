@@ -38,7 +38,8 @@ def _check(spec: str, settings: list[str] | None, scenario: str | None, r0: floa
     statuses = [verdict.status for verdict in result.claims]
     if statuses:
         sys.stdout.write(render(claims_report(result), options.terminal()))
-    counts = [f"{len(result.warnings)} warning{'s' * (len(result.warnings) != 1)}"] * bool(result.warnings)
+    noun = "warning" if len(result.warnings) == 1 else "warnings"
+    counts = [f"{len(result.warnings)} {noun}"] if result.warnings else []
     counts += [f"{statuses.count(s)} {s}" for s in ("proved", "refuted", "undecided") if s in statuses]
     print(printable(f"{spec}: {', '.join(counts) or 'ok'}"))
     return CLAIM_REFUTED if "refuted" in statuses else 0

@@ -9,7 +9,7 @@ from compartmental.algebra import polynomials
 from compartmental.algebra.descartes import Trade, sign_beside
 from compartmental.algebra.ratio import Ratio
 from compartmental.model.expressions import starred, symbol
-from compartmental.model.prose import Inline, Text, inlines, listed, math, rate_of
+from compartmental.model.prose import Text, joined, listed, math, polynomial, rate_of
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check.elimination import Elimination
 from compartmental.proofs.check.endemic_local import EndemicLocal
@@ -22,10 +22,8 @@ _MOST_LINES, _POWER = 12, sympy.Dummy("R0")
 def existence(writer: Writer, certificate: Existence) -> list[Text]:
     unknown = _at_rest(writer, certificate.unknown)
     names = [writer.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(certificate.polynomial))]
-    terms = [name * unknown**power for power, name in enumerate(reversed(names))][::-1]
-    polynomial = [part for term in terms for part in ("+", term)][1:]
     steps = solving(writer, certificate)
-    steps.append(["What is left is ", math(*polynomial, "=", 0.0), ", with"])
+    steps.append(["What is left is ", math(*polynomial(unknown, names), "=", 0.0), ", with"])
     steps += [writer.equation(name, value) for name, value in zip(names, certificate.polynomial, strict=True)]
     steps += writer.problem.attempt(lambda: _with_r0(writer, certificate, names), 0.02)[0] or []
     if not certificate.by_descartes:
@@ -42,7 +40,7 @@ def existence(writer: Writer, certificate: Existence) -> list[Text]:
 def solving(writer: Writer, elimination: Elimination) -> list[Text]:
     """From the unknowns that are left, back to the first that was eliminated."""
     forces = [writer.equation(symbol(name), value, stars=True) for name, value in elimination.forces.items()]
-    steps: list[Text] = [["At an endemic state, write ", *_joined(forces), "."]] if forces else []
+    steps: list[Text] = [["At an endemic state, write ", *joined(forces), "."]] if forces else []
     for case in elimination.cases:
         zeros = [math(_at_rest(writer, name), "=", 0.0) for name in case.zeros]
         if len(elimination.cases) > 1:
@@ -97,10 +95,10 @@ def attracts_infected(writer: Writer, certificate: EndemicGlobal) -> list[Text]:
     ]
     coefficients = certificate.coefficients or []
     for monomial, coefficient in zip(certificate.monomials or (), coefficients, strict=True):
-        steps.append(_joined([math(m, "=", monomial), writer.equation(b, coefficient, stars=True)]))
+        steps.append(joined([math(m, "=", monomial), writer.equation(b, coefficient, stars=True)]))
     used = [name for name in certificate.forces if any(own.has(symbol(name)) for own in coefficients)]
     forces = [writer.equation(symbol(name), certificate.forces[name], stars=True) for name in used]
-    steps += [["Here ", *_joined(forces), "."]] if forces else []
+    steps += [["Here ", *joined(forces), "."]] if forces else []
     bracket, falls = math(m - 1 - sympy.log(m), "≥", 0.0), math(rate_of(L), "≤", 0.0)
     steps.append(["Each ", math(b), " is negative, and ", bracket, ", so ", falls, "."])
     if certificate.strict:
@@ -137,18 +135,10 @@ def _with_r0(writer: Writer, certificate: Existence, names: Sequence[Expr]) -> l
         if signed:
             ((parameter, value),) = trade.items()
             substitution = writer.equation(ring.symbols[parameter], value.subs(power))
-            steps.append(["By the formula for R0, ", *_joined([substitution]), ". With that,"])
+            steps.append(["By the formula for R0, ", *joined([substitution]), ". With that,"])
             steps += [writer.equation(name, unsigned.pop(name).subs(trade).subs(power)) for name in signed]
     return steps
 
 
 def _at_rest(writer: Writer, name: str) -> Expr:
     return starred(symbol(name)) if name in writer.problem.model.state_names else symbol(name)
-
-
-def _joined(parts: Sequence[Text]) -> list[Inline]:
-    flat: list[Inline] = []
-    for k, part in enumerate(parts):
-        flat += [" and " if k == len(parts) - 1 else ", "] if k else []
-        flat += inlines(part)
-    return flat

@@ -34,16 +34,16 @@ class _Writer:
 
     def heading(self, title: str, rule: str) -> str:
         text = self._wrapped(self._plain(title))
-        return self._coloured(text, "title") + f"\n{rule * min(len(text), self.terminal.width)}" * bool(rule)
+        underline = f"\n{rule * min(len(text), self.terminal.width)}" if rule else ""
+        return self._coloured(text, "title") + underline
 
     def blocks(self, blocks: Sequence[doc.Block], depth: int) -> Iterator[str]:
         for block in blocks:
             if isinstance(block, doc.Section):
-                yield from (
-                    []
-                    if block.folded and depth
-                    else [self.heading(block.title + ":" * bool(depth), "" if depth else "-")]
-                )
+                if not depth:
+                    yield self.heading(block.title, "-")
+                elif not block.folded:
+                    yield self.heading(f"{block.title}:", "")
                 yield from self.blocks(block.blocks, depth + 1)
             elif isinstance(block, doc.Paragraph):
                 yield self._wrapped(self._plain(block.text))

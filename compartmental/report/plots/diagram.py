@@ -68,7 +68,8 @@ class FlowDiagram:
                     f"  out{k} [label={_dot_text(arrow.label)}, shape=plaintext, "
                     f'margin=0.04, width=0, height=0, style="", fontsize=11{style}]'
                 )
-                lines += [f"  {{rank=same; {tail}; {head}}}"] * (arrow.target is None)
+                if arrow.target is None:
+                    lines.append(f"  {{rank=same; {tail}; {head}}}")
                 lines.append(f"  {tail} -> {head} [weight=2{style}]")
             else:
                 lines.append(
@@ -147,7 +148,7 @@ def diagram(model: Model) -> FlowDiagram:
         Arrow(source, target, _short(" + ".join(labels)), is_new) for (source, target, is_new), labels in rates.items()
     ]
     boxes = [
-        notation.unicode(c.name) + f"[{', '.join(axis.name for axis in c.axes)}]" * bool(c.axes)
+        notation.unicode(c.name) + (f"[{', '.join(axis.name for axis in c.axes)}]" if c.axes else "")
         for c in model.compartments
     ]
     return FlowDiagram(

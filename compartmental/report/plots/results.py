@@ -166,7 +166,7 @@ def _summed(run: Trajectory, name: str) -> Array:
 
 
 def _title(run: Trajectory, name: str) -> str:
-    return name_label(run.model, name) + ", total" * (name not in run.columns)
+    return name_label(run.model, name) + ("" if name in run.columns else ", total")
 
 
 def _equilibria(model: Model, names: Sequence[str]) -> set[tuple[float, float, bool]]:

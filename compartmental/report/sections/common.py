@@ -14,6 +14,7 @@ from compartmental.proofs.verdict import Verdict
 from compartmental.report.document import Block, Equations, Finding, Items, Paragraph, Section, Table
 
 MOST_ROWS = 24
+STABILITY = {True: "stable", False: "unstable", None: "marginal"}
 
 
 def name(text: str) -> Math:
@@ -54,9 +55,8 @@ def states(columns: Mapping[str, Mapping[str, float]], model: Model, *, by_eleme
         for label, elements in groups.items():
             known = ([state[own] for own in elements if own in state] for state in columns.values())
             values = [sum(parts) if parts else None for parts in known]
-            rows += [[[name(label), ", total" * (len(elements) > 1)], *values]] * any(
-                value is not None for value in values
-            )
+            if any(value is not None for value in values):
+                rows.append([[name(label), ", total" if len(elements) > 1 else ""], *values])
     return table(["compartment", *columns], rows, most=4 * MOST_ROWS if by_element else MOST_ROWS)
 
 
@@ -70,11 +70,8 @@ class Definitions:
         used = self._names.used_by(formula for formula in formulas if formula is not None)
         fresh = {own: value for own, value in used.items() if own not in self._shown}
         self._shown |= fresh.keys()
-        return (
-            [Paragraph("where"), *equations([math(own, "=", value) for own, value in fresh.items()], MOST_ROWS)]
-            if fresh
-            else []
-        )
+        lines = [math(own, "=", value) for own, value in fresh.items()]
+        return [Paragraph("where"), *equations(lines, MOST_ROWS)] if lines else []
 
 
 def matrix(
@@ -117,9 +114,11 @@ def verdict(result: Verdict, label: str = "") -> list[Block]:
     return [Finding("refuted", statement), Items(steps)]
 
 
+def verdicts(*results: Verdict) -> list[Block]:
+    return [block for result in results for block in verdict(result)]
+
+
 def _abridged(steps: Sequence[Text]) -> Sequence[Text]:
-    return (
-        steps
-        if len(steps) <= MOST_ROWS
-        else [*steps[:4], f"The next {len(steps) - 6} steps are alike, and are in the JSON.", *steps[-2:]]
-    )
+    if len(steps) <= 2 * MOST_ROWS:
+        return steps
+    return [*steps[:MOST_ROWS], f"The next {len(steps) - MOST_ROWS - 4} steps are in the JSON.", *steps[-4:]]

@@ -1,221 +1,102 @@
-"""The equilibria, with their characteristic polynomials and Routh–Hurwitz conditions."""
-
-from collections.abc import Sequence
-from typing import Any
-
-import sympy
-from sympy import Expr
+"""The disease-free and endemic states, with their stability and the theorems on them."""
 
 from compartmental.analysis.equilibria.endemic_forms import Form
-from compartmental.analysis.equilibria.routh_hurwitz import Factor, coefficient_name
-from compartmental.analysis.equilibria.stability import Equilibrium
+from compartmental.analysis.equilibria.endemic_points import Points
+from compartmental.analysis.structure.problem import Problem
+from compartmental.analysis.study import Study
 from compartmental.model.expressions import starred, symbol
-from compartmental.model.printing import is_negated
-from compartmental.model.prose import Inline, math
+from compartmental.model.model import Model
+from compartmental.model.prose import math, polynomial
 from compartmental.report.document import Block, Equations, Paragraph, Section
 from compartmental.report.sections import common, indexed
-from compartmental.results.analysis import Analysis
+from compartmental.report.sections.routh_hurwitz import routh_hurwitz
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
 
-_HOLDS = {True: "holds", False: "fails", None: None}
-_SPECIAL = "its formula does not hold at these values"
-_STABILITY = {
-    True: "stable",
-    False: "unstable",
-    None: "marginal: an eigenvalue lies on the imaginary axis",
-}
+_MOST_POINTS = 6
+_CONTINUUM = (
+    "Such states form a continuum. The initial sizes choose this one, "
+    "with the infected and the recovered counted as never infected."
+)
+_PREFERRED = (
+    "There are others at these values. This one is preferred for "
+    "being stable without infection, or fuller, or nearer to the start."
+)
 
 
-def disease_free(analysis: Analysis, state: DiseaseFree, definitions: common.Definitions) -> list[Block]:
-    study, model = analysis.study, analysis.study.problem.model
+def disease_free(study: Study, state: DiseaseFree, definitions: common.Definitions) -> list[Block]:
+    problem, model = study.problem, study.problem.model
     blocks: list[Block] = [Paragraph("It is as stated in the spec.")] if model.disease_free else []
     if state.expression is None:
-        blocks += [
-            Paragraph(f"It was found numerically, because {study.disease_free.candidates[1] or _SPECIAL}."),
-            *common.states({"value": state.value or {}}, model),
-        ]
+        because = study.disease_free.candidates[1] or "its formula does not hold at these values"
+        blocks.append(Paragraph(f"It was found numerically, because {because}."))
+        blocks += common.states({"value": state.value or {}}, model)
     else:
         blocks += common.equations(indexed.by_family(model, state.expression))
-        blocks += [
-            Paragraph(
-                "Such states form a continuum. The initial sizes choose this one, "
-                "with the infected and the recovered counted as never infected."
-            )
-        ] * bool(study.disease_free.laws.weights)
-    blocks += [
-        Paragraph(
-            "There are others at these values. This one is preferred for "
-            "being stable without infection, or fuller, or nearer to the start."
-        )
-    ] * bool(study.found.others)
-    return [
-        *blocks,
-        *_hurwitz(
-            analysis, state.characteristic, [(state.point, state.characteristic)] if state.point else [], definitions
-        ),
-    ]
+        blocks += [Paragraph(_CONTINUUM)] if study.disease_free.laws.weights else []
+    if study.found.others:
+        blocks.append(Paragraph(_PREFERRED))
+    points = [(state.point, state.characteristic)] if state.point else []
+    blocks += routh_hurwitz(problem, state.characteristic, points, definitions)
+    return blocks + common.verdicts(state.local, state.global_)
 
 
-def endemic(analysis: Analysis, states: EndemicStates, definitions: common.Definitions) -> list[Block]:
-    study, model, forms = analysis.study, analysis.study.problem.model, states.forms
+def endemic(study: Study, states: EndemicStates, definitions: common.Definitions) -> list[Block]:
+    problem, forms = study.problem, states.forms
     blocks: list[Block] = []
     if forms is None:
         blocks.append(Paragraph(f"No formula is given, because {states.no_forms}."))
     elif not forms:
         solution = study.endemic.full[0]
-        blocks.append(
-            Paragraph(
-                "There is none"
-                + (
-                    ", except perhaps at special parameter values."
-                    if not solution or solution.generic
-                    else ", for any positive parameter values."
-                )
-            )
-        )
+        is_certain = solution and not solution.generic
+        scope = "for any positive parameter values" if is_certain else "except perhaps at special parameter values"
+        blocks.append(Paragraph(f"There is none, {scope}."))
     for k, form in enumerate(forms or (), 1):
-        blocks += [
-            *[Paragraph(f"Kind {k}, where its parts are positive:")] * (len(forms or ()) > 1),
-            *_form(analysis, form, definitions),
-        ]
-    if forms and len(forms[0].coefficients) > 2 and (counts := states.root_counts):
-        below, above = (" or ".join(map(str, own)) for own in (counts.below, counts.above))
-        blocks.append(
-            Paragraph(f"By Descartes' rule it has {below} positive roots when R0 < 1, and {above} when R0 > 1.")
-        )
-    if states.points:
-        how = (
-            "Exact algebra shows that there is no other."
-            if states.complete
-            else f"This comes from a search, which can miss some, because {study.given.endemic.reason}."
-        )
-        columns = {
-            f"state {k}" if states.points[1:] else "value": point.value for k, point in enumerate(states.points[:6], 1)
-        }
-        by_element = Section("By element", common.states(columns, model, by_element=True), folded=True)
-        blocks += [
-            Paragraph(
-                f"At the given values there {f'are {len(states.points)}' if states.points[1:] else 'is one'}. {how}"
-            )
-        ]
-        blocks += (
-            [by_element]
-            if any(3 < c.size <= 20 for c in model.compartments)
-            else common.states(columns, model)
-            if len(states.points) > 4
-            else []
-        )
-    return [
-        *blocks,
-        *_hurwitz(
-            analysis,
-            states.characteristic,
-            [(point, states.conditions(point)) for point in states.points[:6]],
-            definitions,
-        ),
-    ]
+        blocks += [Paragraph(f"Kind {k}, where its parts are positive:")] if forms != [form] else []
+        blocks += _form(problem, form, definitions)
+    if forms and len(forms[0].coefficients) > 2 and states.root_counts:
+        below, above = (" or ".join(map(str, own)) for own in (states.root_counts.below, states.root_counts.above))
+        text = f"By Descartes' rule it has {below} positive roots when R0 < 1, and {above} when R0 > 1."
+        blocks.append(Paragraph(text))
+    blocks += _at_given_values(problem.model, study.given.endemic) if states.points else []
+    points = [(point, states.conditions(point)) for point in states.points[:_MOST_POINTS]]
+    blocks += routh_hurwitz(problem, states.characteristic, points, definitions)
+    if forms == []:
+        return blocks
+    verdicts = (states.existence, states.local, states.global_) if study.found else (states.local,)
+    return blocks + common.verdicts(*verdicts)
 
 
-def _form(analysis: Analysis, form: Form, definitions: common.Definitions) -> list[Block]:
-    model = analysis.study.problem.model
+def _at_given_values(model: Model, found: Points) -> list[Block]:
+    if found.complete:
+        how = "Exact algebra shows that there is no other."
+    else:
+        how = f"This comes from a search, which can miss some, because {found.reason}."
+    if len(found.points) == 1:
+        count, columns = "is one", {"value": found.points[0].value}
+    else:
+        count = f"are {len(found.points)}"
+        columns = {f"state {k}": point.value for k, point in enumerate(found.points[:_MOST_POINTS], 1)}
+    opening = Paragraph(f"At the given values there {count}. {how}")
+    if any(3 < compartment.size <= 20 for compartment in model.compartments):
+        return [opening, Section("By element", common.states(columns, model, by_element=True), folded=True)]
+    # The answer shows up to four.
+    return [opening, *common.states(columns, model)] if len(found.points) > 4 else [opening]
+
+
+def _form(problem: Problem, form: Form, definitions: common.Definitions) -> list[Block]:
+    model = problem.model
     if form.unknown is None:
         return [*common.equations(indexed.by_family(model, form.state, "*")), *definitions.where(*form.state.values())]
     stars = {symbol(name): starred(symbol(name)) for name in model.state_names}
-    unknown, series = form.unknown.xreplace(stars), analysis.study.problem.names.series
-    names = [series(("c", "b", "e", "g"), k, first=0) for k in range(len(form.coefficients))]
-    meaning: list[Inline] = (
-        [math(unknown)] if form.meaning is None else [math(unknown, "=", form.meaning.xreplace(stars))]
-    )
+    unknown = form.unknown.xreplace(stars)
+    names = [problem.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(form.coefficients))]
+    meaning = math(unknown) if form.meaning is None else math(unknown, "=", form.meaning.xreplace(stars))
+    coefficients = [math(name, "=", value) for name, value in zip(names, form.coefficients, strict=True)]
     lines = [math(symbol(name).xreplace(stars), "=", value.xreplace(stars)) for name, value in form.state.items()]
     return [
-        Paragraph(["There is no rational closed form. ", *meaning, " is a positive root of"]),
-        Equations(
-            [
-                math(*_polynomial(unknown, names), "=", 0.0),
-                *(math(name, "=", c) for name, c in zip(names, form.coefficients, strict=True)),
-            ]
-        ),
+        Paragraph(["There is no rational closed form. ", meaning, " is a positive root of"]),
+        Equations([math(*polynomial(unknown, names), "=", 0.0), *coefficients]),
         Paragraph("and the rest follows in turn:"),
         *common.equations(lines),
         *definitions.where(*form.coefficients, *form.state.values()),
     ]
-
-
-def _polynomial(variable: Expr, coefficients: Sequence[Expr]) -> list[Expr | str]:
-    terms = [c * variable ** (len(coefficients) - 1 - k) for k, c in enumerate(coefficients)]
-    return [part for term in terms for part in ("+", term)][1:]
-
-
-def _hurwitz(
-    analysis: Analysis,
-    factors: list[Factor] | None,
-    points: Sequence[tuple[Equilibrium | None, list[Factor] | None]],
-    definitions: common.Definitions,
-) -> list[Block]:
-    names, model = analysis.study.problem.names, analysis.study.problem.model
-    z, shown = names.reserve(names.unused("z", "s", "xi")), factors or next((own for _, own in points if own), None)
-    blocks: list[Block] = []
-    if shown:
-        # A value can conserve more than the formulas do, and then has factors of its own.
-        valued = [own for _, own in points if own and [f.compartments for f in own] == [f.compartments for f in shown]]
-        held = " Conserved totals are held fixed." * bool(analysis.study.problem.laws.weights)
-        blocks.append(
-            Paragraph(
-                [
-                    "The characteristic polynomial in ",
-                    math(z),
-                    f" has these factors. The state is stable if every condition holds.{held}",
-                ]
-            )
-        )
-        linear = [k for k, factor in enumerate(shown) if len(factor.conditions) == 1]
-        rows: list[list[Any]] = [
-            [_linear(z, shown[k]), *(cell for own in valued for cell in _cells(own[k], 0))] for k in linear
-        ]
-        blocks += common.table(["linear factor", *_headings(len(valued), "constant > 0")], rows, common.MOST_ROWS)
-        for k, factor in ((k, factor) for k, factor in enumerate(shown) if k not in linear):
-            own_names = [coefficient_name(names, i + 1) for i in range(factor.degree)]
-            coefficients = [
-                math(name, "=", value) for name, value in zip(own_names, factor.coefficients or (), strict=False)
-            ]
-            blocks += [
-                Paragraph(["From ", *common.named(factor.compartments, model), ":"]),
-                Equations([math(*_polynomial(z, [sympy.S.One, *own_names])), *coefficients]),
-            ]
-            rows = [
-                [math(c.expression, ">", 0.0), *(cell for own in valued for cell in _cells(own[k], j))]
-                for j, c in enumerate(factor.conditions)
-            ]
-            blocks += common.table(["condition", *_headings(len(valued), "value")], rows)
-        blocks += definitions.where(*(c for factor in shown for c in factor.coefficients or ()))
-    outcomes = [
-        _outcome(point, f"state {k}" if points[1:] else "it") for k, (point, _) in enumerate(points, 1) if point
-    ]
-    return [*[Section("Routh–Hurwitz conditions", blocks, folded=True)] * bool(blocks), *outcomes]
-
-
-def _linear(z: Expr, factor: Factor) -> list[Inline]:
-    if not factor.coefficients:
-        return ["of ", common.name(factor.compartments[0])]
-    constant = factor.coefficients[0]
-    return [math(z) if constant == 0 else math(z, "−", -constant) if is_negated(constant) else math(z, "+", constant)]
-
-
-def _headings(count: int, word: str) -> list[str]:
-    return [heading for k in range(count) for heading in (f"state {k + 1}" if count > 1 else word, "")]
-
-
-def _cells(factor: Factor, position: int) -> list[Any]:
-    return [factor.conditions[position].value, _HOLDS[factor.conditions[position].holds]]
-
-
-def _outcome(point: Equilibrium, subject: str) -> Paragraph:
-    if point.inertia is None:
-        return Paragraph(f"At the given values {subject} has no Jacobian, so its stability is undecided.")
-    leading = point.eigenvalues[0] if len(point.eigenvalues) else None
-    value: list[Inline] = (
-        []
-        if leading is None or point.stable is None
-        else [" The leading eigenvalue has real part ", math(float(leading.real)), "."]
-    )
-    return Paragraph([f"At the given values {subject} is {_STABILITY[point.stable]}.", *value])

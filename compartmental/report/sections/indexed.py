@@ -23,7 +23,7 @@ def by_family(model: Model, formulas: Mapping[str, Expr], mark: str = "") -> lis
         if len(set(values)) == 1 or (
             labels and values == [_relabelled(general, {compartment.axes[0].name: own}) for own in labels]
         ):
-            subscripts = f"[{','.join(axis.name for axis in compartment.axes)}]" * bool(compartment.axes)
+            subscripts = f"[{','.join(axis.name for axis in compartment.axes)}]" if compartment.axes else ""
             lines.append(
                 math(symbol(compartment.name + subscripts + mark), "=", values[0] if len(set(values)) == 1 else general)
             )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import isfinite
 
-from compartmental.model.prose import Math, Text, math
+from compartmental.model.prose import Inline, Math, Text, math
 from compartmental.report.document import Block, Document, Figure, Finding, Paragraph, Section
 from compartmental.report.sections import common
 from compartmental.report.sections.model import flow_table, title
@@ -76,7 +76,7 @@ def _generating(result: StochasticAnalysis) -> list[Block]:
 
 
 def _outbreak(result: StochasticAnalysis) -> list[Block]:
-    found, names = result.outbreak, result.process.problem.names
+    found, problem = result.outbreak, result.process.problem
     if found.probability is None and found.formula is None:
         return [Paragraph(f"No probability of a major outbreak is given, because {found.reason}.")]
     keys = list(found.probability or found.formula or ())
@@ -88,24 +88,18 @@ def _outbreak(result: StochasticAnalysis) -> list[Block]:
         ]
         for k in keys
     ]
-    infectious = bool(result.process.problem.structure.infected)
-    opening = (
-        "The probability of a major outbreak, from the branching process at the disease-free state:"
-        if infectious
-        else "The probability that one individual's line never dies out:"
-    )
-    used = names.used_by((found.formula or {}).values())
-    return [
-        Paragraph(opening),
-        *common.table(["starting in", "probability", "formula, where positive"], rows, common.MOST_ROWS),
-        *[Paragraph("where")] * bool(used),
-        *common.equations([math(name, "=", value) for name, value in used.items()]),
-        *(
-            []
-            if found.from_start is None
-            else [Paragraph(["From the initial state it is ", math(found.from_start), "."])]
-        ),
-    ]
+    if problem.structure.infected:
+        opening = "The probability of a major outbreak, from the branching process at the disease-free state:"
+    else:
+        opening = "The probability that one individual's line never dies out:"
+    table = common.table(["starting in", "probability", "formula, where positive"], rows, common.MOST_ROWS)
+    blocks = [Paragraph(opening), *table]
+    used = problem.names.used_by((found.formula or {}).values())
+    if used:
+        blocks += [Paragraph("where"), *common.equations([math(name, "=", value) for name, value in used.items()])]
+    if found.from_start is not None:
+        blocks.append(Paragraph(["From the initial state it is ", math(found.from_start), "."]))
+    return blocks
 
 
 def _over_time(result: StochasticAnalysis) -> list[Block]:
@@ -113,48 +107,21 @@ def _over_time(result: StochasticAnalysis) -> list[Block]:
         return [Paragraph("Give an end time, with --until, for moments, extinction and the distribution.")]
     moments, projection, end = result.moments, result.projection, math(float(result.t[-1]))
     blocks: list[Block] = []
+    opening: list[Inline] = ["By time ", end, " the probability of extinction is "]
     if result.extinction is not None:
-        blocks.append(
-            Paragraph(
-                [
-                    "By time ",
-                    end,
-                    " the probability of extinction is ",
-                    math(float(result.extinction[-1])),
-                    ", from the generating function.",
-                ]
-            )
-        )
+        blocks.append(Paragraph([*opening, math(float(result.extinction[-1])), ", from the generating function."]))
     elif projection:
-        blocks.append(
-            Paragraph(
-                [
-                    "By time ",
-                    end,
-                    " the probability of extinction is ",
-                    math(float(projection.extinct[-1])),
-                    ", or more by at most ",
-                    math(_short(projection.error[-1])),
-                    ".",
-                ]
-            )
-        )
-    rows = [
-        [
-            common.name(name),
-            *_mean_and_sd(moments, name),
-            *_mean_and_sd(projection, name),
-        ]
-        for name in result.model.state_names[: common.MOST_ROWS]
-    ]
-    kind = "exact" if result.is_linear else "linear noise"
-    table = (
-        common.table(["compartment", f"mean ({kind})", "sd", "mean (projection)", "sd"], rows)
-        if moments or projection
-        else []
-    )
-    missing = [Paragraph(f"There is no sd, because {moments.reason}.")] if moments and moments.reason else []
-    return [*blocks, *[Paragraph(["At time ", end, ":"])] * bool(table), *table, *missing]
+        chance, error = math(float(projection.extinct[-1])), math(_short(projection.error[-1]))
+        blocks.append(Paragraph([*opening, chance, ", or more by at most ", error, "."]))
+    if moments or projection:
+        names = result.model.state_names[: common.MOST_ROWS]
+        rows = [[common.name(name), *_mean_and_sd(moments, name), *_mean_and_sd(projection, name)] for name in names]
+        kind = "exact" if result.is_linear else "linear noise"
+        blocks.append(Paragraph(["At time ", end, ":"]))
+        blocks += common.table(["compartment", f"mean ({kind})", "sd", "mean (projection)", "sd"], rows)
+    if moments and moments.reason:
+        blocks.append(Paragraph(f"There is no sd, because {moments.reason}."))
+    return blocks
 
 
 def _mean_and_sd(source: Moments | Projection | None, name: str) -> tuple[float | None, float | None]:
