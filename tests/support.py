@@ -29,6 +29,56 @@ S -> I : beta*S*I
 I -> R : gamma per capita
 S, I, R -> : mu per capita
 """
+HEAD = "parameter L = 10, b = 0.002, g = 0.1, m = 0.02, s = 0.3, r = 0.05, p = 0.3 in [0, 1]\n"
+BIRTHS = HEAD + "compartment S = 400, I = 5, X\n-> S : L\nS, I, X -> : m per capita\n"
+KINDS = {
+    "latency": (BIRTHS + "S -> X : b*S*I\nX -> I : s per capita", "I X", "b*L*s/(m**2*(s + m))"),
+    "relapse": (BIRTHS + "S -> I : b*S*I\nI -> X : g per capita\nX -> I : r per capita", "I X", "b*L*(r + m)/(m**2*(g + r + m))"),
+    "reinfection": (BIRTHS + "S -> I : b*S*I\nI -> X : g per capita\nX -> I : p*b*X*I", "I", "b*L/(m*(g + m))"),
+    "quarantine": (BIRTHS + "S -> I : b*S*I\nI -> X : g per capita", "I", "b*L/(m*(g + m))"),
+    "vertical": (BIRTHS + "S -> I : b*S*I\n-> I : p*m*I\nI -> X : g per capita", "I", "(b*L/m + p*m)/(g + m)"),
+    "vaccination": (BIRTHS + "S -> I : b*S*I\nS -> X : r per capita\nX -> I : p*b*X*I", "I", "b*L*(m + p*r)/(m**2*(m + r))"),
+    "saturating": (BIRTHS + "S -> I : b*S*I/(1 + s*I^2)", "I", "b*L/m**2"),
+    "exponential": (BIRTHS + "S -> I : 1 - exp(-b*I) per capita", "I", "b*L/m**2"),
+    "water": (BIRTHS + "S -> I : b*S*X\n-> X : s*I", "I X", "b*L*s/m**3"),
+    "immune response": (BIRTHS + "S -> I : b*S*I\n-> X : r*I*X\nI -> : s*X per capita", "I", "b*L/m**2"),
+    "co-infection": (BIRTHS + "compartment C\nS -> I : b*S*(I + C)\nS -> X : p*b*S*(X + C)\nI -> C : b*I*X\nC -> : m per capita", "I X C", "b*L/m**2"),
+    "difference": (HEAD + "compartment S = 9, I\nS' = L - (s - b)*S*I - m*S\nI' = (s - b)*S*I - (g - m)*I", "I", "(s - b)*L/(m*(g - m))"),
+    "two terms": (HEAD + "compartment S = 9, I\nS' = L - b*S*I + p*b*S*I - m*S\nI' = b*S*I - p*b*S*I - g*I", "I", "b*(1 - p)*L/(m*g)"),
+    "crowding": (HEAD + "compartment S = 9, I\nlet N = S + I\nS' = s*N - (m + (s - m)*N/L)*S - b*S*I\nI' = b*S*I - (g + m + (s - m)*N/L)*I", "I", "b*L/(g + s)"),
+    "multiplied out": (HEAD + "compartment i = 0.1\ni' = (s - g)*i - s*i^2", "i", "s/g"),
+    "limited treatment": (BIRTHS + "S -> I : b*S*I\nI -> X : g*min(I, L)", "I", "b*L/(m*(g + m))"),
+    "logistic": (HEAD + "compartment S = 1, I = 1\nS' = r*S*(1 - S/L) - b*S*I\nI' = b*S*I - g*I", "I", "b*L/g"),
+    "SIS in one equation": (HEAD + "compartment i = 0.1\ni' = s*i*(1 - i) - g*i", "i", "s/g"),
+    "named force": (SIR.replace("beta*S*I", "force per capita") + "let force = beta*I", "I", "1000*beta/gamma"),
+    "size by parameter": ("parameter N, b, g\ncompartment S = N - 1, I = 1\nS -> I : b*S*I\nI -> : g per capita", "I", "b*N/g"),
+    "no values at all": ("parameter b, g\ncompartment S, I, R\nS -> I : b*S*I\nI -> R : g per capita", "I", "b*N0/g"),
+    "births equal deaths": (HEAD + "parameter n = 0.02\ncompartment S = 99, I = 1\n-> S : n*(S + I)\nS -> I : b*S*I\nS, I -> : m per capita", "I", "100*b/m"),
+    "no import today": (OPEN_SIR + "parameter c = 0\n-> I : c", "I", "beta*Lambda/(mu*(gamma + mu))"),
+    "stated state": (SIR + "disease_free S = 500", "I", "500*beta/gamma"),
+    "marked": (BIRTHS + "S -> X : b*S*I\nnew X -> I : s per capita", "I X", None),
+    "two hosts": (
+        HEAD + "compartment x = 0.1, y, v\nx' = b*v*(1 - x) - g*x\ny' = s*v*(1 - y) - m*y\nv' = r*(x + y)*(1 - v) - L*v", "x y v", "sqrt(r*(b/g + s/m)/L)"
+    ),
+}  # fmt: skip
+SIS = "compartment S = 990, I = 10\nparameter b = 0.00015, g = 0.1\nS -> I : b*S*I\nI -> S : g per capita\n"
+OPEN = "compartment S = 990, I = 10, R\nparameter L = 20, b = 0.0003, g = 0.1, m = 0.02\n-> S : L\nI -> R : g per capita\nS, I, R -> : m per capita\n"  # fmt: skip
+FRACTION = "compartment I = 0.01\nparameter b = 0.5, g = 0.1\nI' = b*exp(-I)*I*(1 - I) - g*I"
+GROUPS = """index g = a, b
+parameter C[g, g] = [[3, 1], [2, 2]], N[g] = [100, 300], q = 0.1, gamma = 0.5
+compartment S[k] = N[k] - 1 for k in g
+compartment I[g] = 1, R[g]
+S[k] -> I[k] : q*sum(C[k, j]*I[j]/N[j] for j in g) per capita for k in g
+I[k] -> R[k] : gamma per capita for k in g
+"""
+
+
+def analyze(text, **options):
+    return cm.analyze(cm.loads(text), **options)
+
+
+def said(result):
+    return " ".join(cm.render(result).split())
 
 
 def example(name):

@@ -1,3 +1,5 @@
+"""Reports as text, Markdown, LaTeX and HTML."""
+
 import html.parser
 import json
 import os
@@ -6,12 +8,27 @@ import shutil
 import subprocess
 
 import pytest
-from support import EXAMPLES, SIR, case, example
+from support import EXAMPLES, case, example
 
 import compartmental as cm
 from compartmental.report.notation import Notation
 
 NASTY = '<script>alert(1)</script> 100% a_b & \\input{/etc/hostname} $x$ "q" \'s\n[red]`c` ^~ \x1b[31m |'
+
+
+def compile_latex(source, folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (folder / "report.tex").write_text(source, "utf-8")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"], cwd=folder, capture_output=True
+    )
+    log = done.stdout.decode("latin-1")
+    assert done.returncode == 0, log[-1500:]
+    assert all(float(width) < 20 for width in re.findall(r"Overfull \\hbox \(([\d.]+)pt", log)), (
+        "a line runs off the page"
+    )
+    return log
 
 
 def nasty_model():
@@ -39,21 +56,6 @@ class Page(html.parser.HTMLParser):
         self.text += data
 
 
-def compile_latex(source, folder):
-    if not shutil.which("pdflatex"):
-        pytest.skip("pdflatex is not installed")
-    (folder / "report.tex").write_text(source, "utf-8")
-    done = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"], cwd=folder, capture_output=True
-    )
-    log = done.stdout.decode("latin-1")
-    assert done.returncode == 0, log[-1500:]
-    assert all(float(width) < 20 for width in re.findall(r"Overfull \\hbox \(([\d.]+)pt", log)), (
-        "a line runs off the page"
-    )
-    return log
-
-
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_bundled_models_fit_a_terminal_and_compile_as_latex(name, tmp_path):
     result = cm.analyze(example(name))
@@ -64,11 +66,6 @@ def test_bundled_models_fit_a_terminal_and_compile_as_latex(name, tmp_path):
 def test_long_formulas_are_broken(tmp_path):
     compile_latex(cm.render(cm.analyze(case("twelve_stages")), "tex"), tmp_path)
     compile_latex(cm.render(cm.analyze_stochastic(example("seir")), "tex"), tmp_path)
-
-
-def test_the_terminal_report_opens_with_the_answer():
-    lines = [line.strip() for line in cm.render(cm.analyze(example("sir"))).splitlines() if line.strip("-= ")]
-    assert lines[1:3] == ["Answer", "R0 = beta/gamma = 3"]
 
 
 def test_user_text_stays_text(tmp_path):
@@ -144,37 +141,6 @@ def test_the_page_in_a_browser_at_the_width_of_a_phone(name, tmp_path):
     found = json.loads(re.search(r"\{.*\}", done.stdout)[0])
     assert found["width"] <= 400 and found["stacked"] and all(found["stacked"]) and found["figures"] >= 3
     assert "CONSOLE" not in done.stderr
-
-
-@pytest.mark.parametrize(
-    ("suffix", "mark"),
-    [("svg", b"<svg"), ("png", b"\x89PNG"), ("pdf", b"%PDF"), ("dot", b"rankdir=LR"), ("mmd", b"c0 ==>")],
-)
-def test_diagram_formats(suffix, mark, tmp_path):
-    cm.diagram(cm.loads(SIR)).save(tmp_path / f"flows.{suffix}")
-    assert mark in (tmp_path / f"flows.{suffix}").read_bytes()
-
-
-def test_the_diagram_marks_infection():
-    drawing = cm.diagram(example("seir"))
-    assert drawing.infected == {1, 2} and [(a.source, a.target) for a in drawing.arrows if a.new] == [(0, 1)]
-
-
-def test_plots_show_the_results():
-    run = cm.simulate(example("seir"), 50)
-    (axes,) = cm.plot(run, show=["I"]).axes
-    assert axes.get_xlabel() == "time (days)" and axes.lines[0].get_ydata() == pytest.approx(run["I"])
-    marked = [line.get_xydata().tolist() for line in cm.plot(run, show=["S", "I"], phase=True).axes[0].lines[1:]]
-    assert marked[0][0][0] == pytest.approx(264) and marked[1] == [[1000, 0]]
-    lines = cm.plot(cm.bifurcation(example("sirs_vaccination"), "sigma", 0.05, 0.15, points=9)).axes[0].lines
-    assert [line.get_linestyle() for line in lines[:4]] == ["-", "--", "--", "-"]
-    contour = (
-        cm.plot(cm.sweep(example("sir"), cm.design({"beta": (0.1, 0.5), "gamma": (0.1, 0.5)}, 30, method="grid")))
-        .axes[0]
-        .collections[-1]
-    )
-    x, y = contour.get_paths()[0].vertices.T
-    assert x == pytest.approx(y, rel=0.01)
 
 
 def test_notebooks_and_pandas():

@@ -1,0 +1,82 @@
+"""A state's characteristic polynomial, its Routh–Hurwitz conditions, and the outcome at the given values."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from compartmental.analysis.equilibria.routh_hurwitz import Factor, coefficient_name
+from compartmental.analysis.equilibria.stability import Equilibrium
+from compartmental.analysis.structure.problem import Problem
+from compartmental.model.printing import is_negated
+from compartmental.model.prose import Inline, math, polynomial
+from compartmental.report.document import Block, Equations, Paragraph, Section
+from compartmental.report.sections import common
+
+_HOLDS = {True: "holds", False: "fails", None: None}
+_STABILITY = common.STABILITY | {None: "marginal: an eigenvalue lies on the imaginary axis"}
+
+
+def routh_hurwitz(
+    problem: Problem,
+    factors: list[Factor] | None,
+    points: Sequence[tuple[Equilibrium, list[Factor] | None]],
+    definitions: common.Definitions,
+) -> list[Block]:
+    """`factors` are for all values, and each point has its own, with numbers."""
+    z = problem.names.reserve(problem.names.unused("z", "s", "xi"))
+    valued = [own for _, own in points if own]
+    outcomes: list[Block] = [
+        _outcome(point, f"state {k}" if points[1:] else "it") for k, (point, _) in enumerate(points, 1)
+    ]
+    if not factors and not valued:
+        return outcomes
+    shown = factors or valued[0]
+    # A value can conserve more than the formulas do, and then has factors of its own.
+    valued = [own for own in valued if [f.compartments for f in own] == [f.compartments for f in shown]]
+    blocks = _conditions(problem, z, shown, valued)
+    blocks += definitions.where(*(c for factor in shown for c in factor.coefficients or ()))
+    return [Section("Routh–Hurwitz conditions", blocks, folded=True), *outcomes]
+
+
+def _conditions(problem: Problem, z: Expr, factors: list[Factor], valued: list[list[Factor]]) -> list[Block]:
+    def cells(factor: int, condition: int) -> list[Any]:
+        conditions = (own[factor].conditions[condition] for own in valued)
+        return [cell for own in conditions for cell in (own.value, _HOLDS[own.holds])]
+
+    held = " Conserved totals are held fixed." if problem.laws.weights else ""
+    ending = f" has these factors. The state is stable if every condition holds.{held}"
+    blocks: list[Block] = [Paragraph(["The characteristic polynomial in ", math(z), ending])]
+    rows = [[_linear(z, factor), *cells(k, 0)] for k, factor in enumerate(factors) if len(factor.conditions) == 1]
+    blocks += common.table(["linear factor", *_headings(len(valued), "constant > 0")], rows, common.MOST_ROWS)
+    for k, factor in enumerate(factors):
+        if len(factor.conditions) == 1:
+            continue
+        names = [coefficient_name(problem.names, i + 1) for i in range(factor.degree)]
+        lines = [math(name, "=", value) for name, value in zip(names, factor.coefficients or (), strict=False)]
+        blocks.append(Paragraph(["From ", *common.named(factor.compartments, problem.model), ":"]))
+        blocks.append(Equations([math(*polynomial(z, [sympy.S.One, *names])), *lines]))
+        rows = [[math(own.expression, ">", 0.0), *cells(k, j)] for j, own in enumerate(factor.conditions)]
+        blocks += common.table(["condition", *_headings(len(valued), "value")], rows)
+    return blocks
+
+
+def _linear(z: Expr, factor: Factor) -> list[Inline]:
+    if not factor.coefficients:
+        return ["of ", common.name(factor.compartments[0])]
+    constant = factor.coefficients[0]
+    return [math(z) if constant == 0 else math(z, "−", -constant) if is_negated(constant) else math(z, "+", constant)]
+
+
+def _headings(count: int, word: str) -> list[str]:
+    return [heading for k in range(count) for heading in (f"state {k + 1}" if count > 1 else word, "")]
+
+
+def _outcome(point: Equilibrium, subject: str) -> Paragraph:
+    if point.inertia is None:
+        return Paragraph(f"At the given values {subject} has no Jacobian, so its stability is undecided.")
+    text: list[Inline] = [f"At the given values {subject} is {_STABILITY[point.stable]}."]
+    if len(point.eigenvalues) and point.stable is not None:
+        text += [" The leading eigenvalue has real part ", math(float(point.eigenvalues[0].real)), "."]
+    return Paragraph(text)
