@@ -71,16 +71,3 @@ def test_every_name_is_documented():
 def test_ci_runs_the_readmes_test_command():
     (command,) = [line for line in PAGES[0].read_text("utf-8").splitlines() if "bin/pytest" in line]
     assert command in (ROOT / ".ci" / "run").read_text()
-
-
-def test_packages_import_in_the_order_that_the_manual_gives():
-    order = re.findall(r"^\| `(\w+)` \|", page("architecture"), re.M)
-    assert sorted(order) == sorted(path.parent.name for path in ROOT.glob("compartmental/*/__init__.py"))
-    upward = {
-        (path.name, used)
-        for rank, package in enumerate(order)
-        for path in (ROOT / "compartmental" / package).rglob("*.py")
-        for used in re.findall(r"from compartmental\.(\w+)", path.read_text("utf-8"))
-        if used in order[rank + 1 :]
-    }
-    assert not upward

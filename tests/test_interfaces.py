@@ -17,6 +17,7 @@ SIGNATURES = {
     "proportions": "model",
     "with_r0": "model r0 by * at period",
     "analyze": "model * at period budget",
+    "verify": "model analysis * budget",
     "bifurcation": "model parameter low high * points at",
     "simulate": "model until * points rtol atol method step",
     "effective_reproduction_number": "run",
@@ -43,6 +44,7 @@ CLASSES = {
 FLAGS = {
     "analyze": "json output at period proportions budget plot",
     "check": "",
+    "verify": "json proportions budget",
     "simulate": "until points rtol atol method step effective-r stochastic runs each-run seed workers scheduler output plot show phase compare proportions",
     "bifurcation": "vary points json output plot show at proportions",
     "sweep": "vary table design runs seed until points rtol atol keep show prcc sobol output plot workers scheduler proportions",
@@ -53,7 +55,7 @@ FLAGS = {
 }
 VERDICT = "status statement provisos argument reason counterexample certificate"
 ANALYSIS = {
-    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings",
+    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting",
     "r0": "expression value reason routes at_start periodic",
     "next_generation expression": "F V K receiving",
     "next_generation value": "F V K",

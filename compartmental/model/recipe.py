@@ -8,19 +8,17 @@ import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from compartmental.diagnostics import SpecError, error
 
-if TYPE_CHECKING:
-    from compartmental.model.model import Model
-
+Model = Any  # a model holds its recipe, so its module imports this one
 Step = str | dict[str, Any]  # a scenario's name, or values
 
 
 @dataclass(frozen=True)
 class Recipe:
-    build: Callable[[Mapping[str, Fraction]], "Model"]  # the spec, with these structural values
+    build: Callable[[Mapping[str, Fraction]], Model]  # the spec, with these structural values
     typed: Mapping[tuple[str, str], str] = field(default_factory=dict)  # statements as written, by kind and name
     steps: tuple[Step, ...] = ()  # what was changed since
 
@@ -33,7 +31,7 @@ def snapshot(values: Mapping[str, Any]) -> dict[str, Any]:
     return {key: list(own) if isinstance(own, Iterator) else copy.deepcopy(own) for key, own in values.items()}
 
 
-def as_declared(model: "Model") -> "Model | None":
+def as_declared(model: Model) -> Model | None:
     """The model before its values were changed, or None if it has since been made into another."""
     if model.recipe is None:
         return None
@@ -41,7 +39,7 @@ def as_declared(model: "Model") -> "Model | None":
     return declared if _replayed(declared, model.recipe.steps, {}) == model else None
 
 
-def rebuilt(model: "Model", structure: Mapping[str, Fraction], coming: Mapping[str, Any]) -> "Model":
+def rebuilt(model: Model, structure: Mapping[str, Fraction], coming: Mapping[str, Any]) -> Model:
     """With other structural values, and with every change made so far that the `coming` values do not replace."""
     wanted = _structure(model) | dict(structure)
     if wanted == _structure(model):
@@ -56,11 +54,11 @@ def rebuilt(model: "Model", structure: Mapping[str, Fraction], coming: Mapping[s
         raise SpecError(*(replace(d, message=f"with {setting}, {d.message}") for d in problem.diagnostics)) from None
 
 
-def _structure(model: "Model") -> dict[str, Fraction]:
+def _structure(model: Model) -> dict[str, Fraction]:
     return {parameter.name: parameter.values[0] or Fraction(0) for parameter in model.structural}
 
 
-def _replayed(model: "Model", steps: tuple[Step, ...], coming: Mapping[str, Any]) -> "Model":
+def _replayed(model: Model, steps: tuple[Step, ...], coming: Mapping[str, Any]) -> Model:
     """A family that is later set as a whole is skipped, since its earlier values may no longer fit."""
     replaced, kept = _whole(coming), list[Step]()
     for step in reversed(steps):

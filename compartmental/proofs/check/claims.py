@@ -37,7 +37,7 @@ def identity(subject: Subject, certificate: Identity) -> Shown:
         r0 = reproduction.r0_formula(subject, state)
         left, right = r0 if claim.subject == "R0" else left, right.xreplace({R0: r0} if uses_r0(subject, right) else {})
     if claim.subject != "endemic":
-        require(subject.is_zero((left - right).xreplace(state)), _DIFFERS)
+        require(_are_equal(subject, left.xreplace(state), right.xreplace(state)), _DIFFERS)
         return Shown(replace(certificate, derived=left.xreplace(state)), provisos, statement_of(claim))
     if certificate.elimination is None:
         raise Rejected("the endemic states are not given")
@@ -78,6 +78,12 @@ def reference_state(subject: Subject, formulas: Formulas | None, start: Formulas
     gaps = [gap for own in (*kinks, divisors(subject.live_rates)) for gap in own if gap.has(*subject.states)]
     require(all(subject.ring(gap.xreplace(state)) for gap in gaps), "a rate breaks at the disease-free state")
     return state
+
+
+def _are_equal(subject: Subject, left: Expr, right: Expr) -> bool:
+    """Two roots are compared by what stands under them first, which is far cheaper."""
+    are_roots = left.is_Pow and right.is_Pow and left.exp == right.exp
+    return bool(are_roots and subject.is_zero(left.base - right.base)) or subject.is_zero(left - right)
 
 
 def _vanishes(subject: Subject, difference: Expr, solved: Solved) -> bool:
