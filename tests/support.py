@@ -1,6 +1,8 @@
 """Specs and independent computations that several test files use."""
 
 import ctypes
+import functools
+import json
 import re
 import shutil
 import subprocess
@@ -28,6 +30,14 @@ parameter Lambda = 20, beta = 0.0005, gamma = 0.1, mu = 0.02
 S -> I : beta*S*I
 I -> R : gamma per capita
 S, I, R -> : mu per capita
+"""
+SEIR = """compartment S = 999, E, I = 1, R
+parameter Lambda = 20, beta = 0.0005, sigma = 0.2, gamma = 0.1, mu = 0.02
+-> S : Lambda
+S -> E : beta*S*I
+E -> I : sigma per capita
+I -> R : gamma per capita
+S, E, I, R -> : mu per capita
 """
 HEAD = "parameter L = 10, b = 0.002, g = 0.1, m = 0.02, s = 0.3, r = 0.05, p = 0.3 in [0, 1]\n"
 BIRTHS = HEAD + "compartment S = 400, I = 5, X\n-> S : L\nS, I, X -> : m per capita\n"
@@ -79,6 +89,28 @@ def analyze(text, **options):
 
 def said(result):
     return " ".join(cm.render(result).split())
+
+
+@functools.cache
+def _json_text(text):
+    return json.dumps(analyze(text).to_dict())
+
+
+def saved(text):
+    """A fresh copy of the JSON of a spec's analysis."""
+    return json.loads(_json_text(text))
+
+
+def dig(data, path):
+    for key in path.split(".") if path else ():
+        data = data[int(key) if isinstance(data, list) else key]
+    return data
+
+
+def put(data, path, value):
+    head, _, key = path.rpartition(".")
+    holder = dig(data, head)
+    holder[int(key) if isinstance(holder, list) else key] = value
 
 
 def example(name):

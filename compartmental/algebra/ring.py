@@ -4,6 +4,7 @@ Whatever is not rational, such as exp(-mu*tau), becomes a generator of its own. 
 every value of that generator holds for its true value, so proofs stay sound; they may only fail to be found.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -142,6 +143,11 @@ class Ring:
             base, power = _decay(node)
             if base != node:
                 return self(base) ** power
+        if isinstance(node, sympy.Piecewise) and node not in self._numbers:
+            # sympy takes a power into each case.
+            for known, power in itertools.product(self.symbols, (-1, 2, -2)):
+                if isinstance(known, sympy.Piecewise) and known**power == node:
+                    return self(known) ** power
         if not node.is_Symbol and node not in self.intervals:
             self.intervals[node] = self._interval(node)
         return self.generator(self.variable(node))

@@ -68,8 +68,9 @@ class Reader:
 
     def _formula(self, text: str, place: str) -> Expr:
         if text not in self._known:
+            because = f"the formulas have more than {limits.CERTIFICATE_CHARACTERS:,} characters"
+            require(len(text) + 20 <= self._left, because)
             self._left -= len(text) + 20
-            require(self._left >= 0, f"the formulas have more than {limits.CERTIFICATE_CHARACTERS:,} characters")
             try:
                 self._known[text] = self._with_stars(scalar_formula(text, self.model))
             except SpecError as problem:

@@ -39,12 +39,13 @@ _TOO_MANY = "the Hurwitz determinants of so many compartments are too large"
 class Theorems:
     def __init__(self, spec: Model, at: Fraction, study: Study) -> None:
         self.study, self.problem, self.samples = study, study.problem, Samples(study)
+        self._within = study.capacities
         self.checker = Checker(spec, setting_of(spec, at, study))
         self._writer = Writer(self.problem, study.r0.matrices.V if study.r0.matrices else [])
 
     @cached_property
     def positivity(self) -> Verdict:
-        within, draws = self.study.capacities, random.Random(0)
+        within, draws = self._within, random.Random(0)
         return self._decide(
             "well_posed.non_negative",
             lambda: self.checker.prove(NonNegative(within)),
@@ -54,20 +55,20 @@ class Theorems:
 
     @cached_property
     def uniqueness(self) -> Verdict:
-        return self._decide("well_posed.unique", lambda: self.checker.prove(Unique(self.study.capacities)))
+        return self._decide("well_posed.unique", lambda: self.checker.prove(Unique(self._within)))
 
     @cached_property
     def boundedness(self) -> Verdict:
         def proof() -> Checked:
             require(self.positivity.is_proved, "solutions are not shown to stay non-negative")
-            return self.checker.prove(find_bounds(self.problem, self.checker.subject, self.study.capacities))
+            return self.checker.prove(find_bounds(self.problem, self.checker.subject, self._within))
 
         return self._decide("well_posed.bounded", proof)
 
     @cached_property
     def assumptions(self) -> dict[str, Verdict]:
         return {
-            "A1": self._of_flows("A1", threshold.A1(self.study.capacities), "negative"),
+            "A1": self._of_flows("A1", threshold.A1(self._within), "negative"),
             "A2": self._of_flows("A2", threshold.A2(), "source is empty"),
             "A3": self._decide("assumptions.A3", lambda: self.checker.prove(threshold.A3(self.problem.infected_names))),
             "A4": self._of_flows("A4", threshold.A4(), "nobody is infected"),
@@ -128,7 +129,7 @@ class Theorems:
         def proof() -> Checked:
             require(self.existence.is_proved, "the endemic state is not shown to exist and be unique")
             require(self.positivity.is_proved, "solutions are not shown to stay non-negative")
-            require(not self.study.capacities, "a Volterra function is not tried for a model in proportions")
+            require(not self._within, "a Volterra function is not tried for a model in proportions")
             return self.checker.prove(find_weights(self.problem, self._chart))
 
         return self._decide("endemic.global", proof, counterexamples.misses_endemic)

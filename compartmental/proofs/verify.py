@@ -63,7 +63,8 @@ def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) 
     """Check every proved or refuted verdict. `analysis` is an `Analysis`, its `to_dict()`, or the path of its JSON."""
     data = _document(analysis)
     verifier, found = _Verifier(model, data, Budget(positive(budget, "budget"))), Verification({}, {}, {}, [])
-    unfit = verifier.attempt(verifier.require_same_model)[1]
+    choices, unfit = verifier.attempt(verifier.choices)
+    found.setting.extend(choices or ())
     for name, verdict in _verdicts(data):
         checked, because = verifier.attempt(partial(verifier.verdict, name, verdict), unfit)
         if checked is None:
@@ -80,7 +81,6 @@ def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) 
             found.failures[R0_FORMULA] = because
     if unfit and not found.failures:
         found.failures["setting"] = unfit
-    found.setting.extend([] if unfit else verifier.choices())
     return found
 
 
@@ -103,31 +103,32 @@ class _Verifier:
         except _MISFITS:
             return None, "its certificate does not fit the model"
 
-    def require_same_model(self) -> None:
+    def choices(self) -> list[str]:
+        """What the author chose, once the setting is known to fit the spec and the rest of the JSON."""
         data = self.data
         require("setting" in data, "the file has no `setting`, so it is from an earlier release; run `analyze` again")
         setting = self.reader.read(Setting, data["setting"], "setting")
         self.checker = Checker(self.model, setting)
         for key in ("infected", "counters", "empty", "assuming"):
             require(data.get(key) == data["setting"][key], f"`{key}` differs from that of `setting`")
-        if data.get("equations") is None:
-            return
-        state = _dig(data, "disease_free.expression")
-        require(
-            state == data["setting"].get("disease_free"), "`disease_free.expression` differs from that of `setting`"
-        )
+        lines = [f"infected: {', '.join(setting.infected) or 'none'}"]
+        if data.get("equations") is None and not setting.new and setting.disease_free is None:
+            return lines  # the model is too large to be written out
         subject = self.checker.subject
-        equations = self.reader.read(dict[str, Expr], data["equations"], "equations")
-        require(list(equations) == list(self.model.state_names), "the spec has other compartments than the analysis")
-        for name, rhs in subject.model.equations.items():
-            because = f"the spec has another equation for {name} than the analysis"
-            require(equations[name] == rhs or subject.is_zero(equations[name] - rhs), because)
+        self._require_same_equations(subject)
+        is_same_state = _dig(data, "disease_free.expression") == data["setting"].get("disease_free")
+        require(is_same_state, "`disease_free.expression` differs from that of `setting`")
         if setting.flows is None:
             arrows = [arrow_text(flow) for flow in subject.model.flows for _ in subject.expansion.members(flow.domain)]
-            require(
-                {arrows[k] for k in setting.new} == set(data["new_infections"]),
-                "`new_infections` differs from that of `setting`",
-            )
+            is_same = {arrows[k] for k in setting.new} == set(data["new_infections"])
+            require(is_same, "`new_infections` differs from that of `setting`")
+        new = dict.fromkeys(arrow_text(subject.flows[k]) for k in setting.new)
+        lines.append(f"new infections: {', '.join(new) or 'none'}")
+        if setting.disease_free:
+            occupied = {name: own for name, own in setting.disease_free.items() if own != 0}
+            parts = [f"{name} = {formula(own, self.model.order)}" for name, own in occupied.items()]
+            lines.append(f"disease-free state: {', '.join(parts) or 'all zero'}")
+        return lines
 
     def verdict(self, name: str, verdict: Mapping[str, Any]) -> Checked:
         require(verdict.get("status") in ("proved", "refuted"), "its status is not proved, refuted or undecided")
@@ -178,18 +179,12 @@ class _Verifier:
         numbers = found.counterexample or {}
         raise Rejected(f"at the spec's values it gives {numbers['claimed']}, where R0 is {numbers['actual']:.6g}")
 
-    def choices(self) -> list[str]:
-        setting = self.checker.setting
-        if not setting.new:
-            return []
-        arrows = dict.fromkeys(arrow_text(self.checker.subject.flows[k]) for k in setting.new)
-        lines = [f"infected: {', '.join(setting.infected)}", f"new infections: {', '.join(arrows)}"]
-        if setting.disease_free:
-            occupied = (
-                f"{name} = {formula(own, self.model.order)}" for name, own in setting.disease_free.items() if own != 0
-            )
-            lines.append(f"disease-free state: {', '.join(occupied) or 'all zero'}")
-        return lines
+    def _require_same_equations(self, subject: Subject) -> None:
+        equations = self.reader.read(dict[str, Expr], self.data.get("equations"), "equations")
+        require(list(equations) == list(self.model.state_names), "the spec has other compartments than the analysis")
+        for name, rhs in subject.model.equations.items():
+            because = f"the spec has another equation for {name} than the analysis"
+            require(equations[name] == rhs or subject.is_zero(equations[name] - rhs), because)
 
     def _reads(self, text: Any, checked: Text) -> bool:
         """Whether a sentence is this one. A formula may be spelled as it is in the certificate."""

@@ -72,16 +72,24 @@ class Equations:
         found = (self._followed(equations, zeros, cases[zeros].steps) for zeros in supports)
         return [own for own in found if own is not None]
 
-    def require_defined(self, zeros: frozenset[int]) -> None:
-        """No denominator may vanish where just these unknowns are zero."""
-        bottoms = [*self.denominators, *(own.bottom for own in self.rhs.values())]
-        is_safe = all(self.ring.sign(bottom.subs(dict.fromkeys(zeros, 0))) for bottom in bottoms)
-        require(is_safe, "a denominator may be zero at an endemic state")
+    def require_defined(self, solved: Solved) -> None:
+        """No denominator may vanish at the states of this case."""
+        for bottom in (*self.denominators, *(own.bottom for own in self.rhs.values())):
+            is_plain = self.ring.sign(bottom.subs(dict.fromkeys(solved.zeros, 0)))
+            is_safe = is_plain or self.ring.sign(Ratio.of(bottom).subs(solved.values))
+            require(is_safe, "a denominator may be zero at an endemic state")
 
     def _is_defined(self, force: Ratio) -> bool:
         """Wherever the rates are."""
         rests = (force.bottom / polynomials.gcd(force.bottom, bottom) for bottom in self.denominators)
         return any(polynomials.variables(rest).isdisjoint(self.unknowns.values()) for rest in rests)
+
+    def _are_never_both_zero(self, top: Poly, bottom: Poly) -> bool:
+        """Then neither is zero where bottom*x = top for a positive x."""
+        if self.ring.sign(top) or self.ring.sign(bottom):
+            return True
+        reduction = Reduction(self.ring, list(self.unknowns.values()))
+        return not any(reduction.positive([top, bottom])) and not reduction.generic
 
     def _followed(self, equations: list[Poly], zeros: frozenset[int], steps: Formulas) -> Solved | None:
         ring, values = self.ring, dict.fromkeys(zeros, self.ring.zero)
@@ -91,8 +99,7 @@ class Equations:
             variable, value = self.unknowns[name], ring(formula)
             require(value.variables.isdisjoint([variable, *values]) and variable not in values, "a step is circular")
             has_name = any(is_opaque(node) and node.has(*map(symbol, self.unknowns)) for node in nodes(formula))
-            # The unknown is positive. So if either part of its value has a sign, neither part is zero.
-            is_safe = not has_name and (ring.sign(value.top) or ring.sign(value.bottom))
+            is_safe = not has_name and self._are_never_both_zero(value.top, value.bottom)
             pivot = (ring.generator(variable) - value).top
             if not is_safe or not any(forces_zero(ring, equation, pivot, nonzero) for equation in rest):
                 raise Rejected([math(symbol(name), "=", formula), " does not follow from the equations"])

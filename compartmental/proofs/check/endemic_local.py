@@ -42,7 +42,7 @@ def endemic_local(subject: Subject, certificate: EndemicLocal) -> Shown:
 def chart(equations: Equations) -> Solved:
     solved = equations.solved(equations.balances)
     require(len(solved) == 1, "there is not just one kind of endemic state")
-    equations.require_defined(solved[0].zeros)
+    equations.require_defined(solved[0])
     return solved[0]
 
 

@@ -83,7 +83,7 @@ def _the_roots_states(equations: Equations, unknown: int, polynomial: polynomial
     values, zeros = solved[0].values, solved[0].zeros
     require(set(equations.unknowns.values()) - values.keys() == {unknown}, "more than one unknown is left")
     require(any(forces_zero(ring, own, polynomial, []) for own in solved[0].rest), "the polynomial does not follow")
-    equations.require_defined(zeros)
+    equations.require_defined(solved[0])
     for equation in every:
         require(divmod(Ratio.of(equation).subs(values).top, polynomial)[1].is_zero(), "a root is no equilibrium")
     return {own: values.get(own, ring.generator(unknown)) for own in equations.unknowns.values() if own not in zeros}

@@ -54,6 +54,10 @@ def test_final_size_solves_the_classical_relation():
     assert (size.state["S"], size.infections) == pytest.approx((left, 990 - left))
 
 
+def test_no_index_is_given_where_the_disease_free_state_has_no_jacobian():
+    assert set(analyze(OPEN + "S -> I : b*S*I\nR -> S : sqrt(R)").sensitivity.values()) == {None}
+
+
 def test_r0_has_no_sensitivity_to_an_exponent():
     indices = cm.analyze(cm.loads(BIRTHS + "parameter q = 1\nS -> I : b*S*I^q")).sensitivity
     assert indices["q"] is None and indices["b"] == pytest.approx(1)
