@@ -11,7 +11,11 @@ from compartmental.model.expressions import nodes
 
 def settled(ring: Ring, expression: Expr, values: Mapping[Expr, Expr], states: Collection[Expr]) -> Expr:
     """With values put in for some states, and with min(0, c) and the like decided for positive parameters."""
-    result = expression.xreplace(values)
+    # sympy would take 0 times 0^(-h) as 0.
+    powers = (node for node in nodes(expression) if node.is_Pow and not node.exp.is_number)
+    of_zero = (node for node in powers if node.base.xreplace(values) == 0)
+    undefined = {node: sympy.nan for node in of_zero if _sign(ring, node.exp.xreplace(values)) not in (0, 1)}
+    result = expression.xreplace({**values, **undefined})
     undecided = (node for node in nodes(result) if is_opaque(node) and node.free_symbols.isdisjoint(states))
     # A test of parameters alone is a switch, such as `wet == 0`, and zero is one of its settings.
     switches = {node for node in nodes(expression) if node.is_Relational and node.free_symbols.isdisjoint(states)}

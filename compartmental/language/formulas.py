@@ -1,5 +1,7 @@
 """One written-out formula, as the JSON has them. Every name is a plain symbol, declared or not."""
 
+import re
+
 from lark import Token
 from sympy import Expr
 
@@ -23,6 +25,8 @@ class _Scalars(Scope):
 
 def scalar_formula(text: str, model: Model) -> Expr:
     """Raises `SpecError`."""
+    if "#" in re.sub(r'"[^"]*"', "", text):
+        raise error("syntax", "a formula cannot have a comment")
     source = Source(f"let x = {text}", "a formula")
     with source.reporting():
         trees: list[Node] = parse(source)

@@ -27,7 +27,7 @@ def of_model(original: Model, at: float, assumed: Mapping[str, Expr], empty: Seq
     """How the model that is analysed differs from the one that was written."""
     found = []
     if original.depends_on_time:
-        found.append(Proviso("time", f"This is for the model with time frozen at t = {at:g}."))
+        found.append(Proviso("time", f"This is for the model with time frozen at t = {at:.15g}."))
     if original.events:
         found.append(Proviso("events", "Events are left out, with the values frozen as they are before any."))
     if assumed:

@@ -13,11 +13,12 @@ from sympy import Basic, Expr
 from compartmental import limits
 from compartmental.diagnostics import SpecError
 from compartmental.language.formulas import scalar_formula
-from compartmental.model.expressions import starred, symbol
+from compartmental.model.expressions import TIME, nodes, starred, symbol
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
 from compartmental.proofs.check.statements import Rejected, require
 
+_MOST_EXPONENT = 100_000
 _MOST_BULK = 2_000_000  # of a formula with its definitions written out, a power counting as a product
 
 
@@ -29,6 +30,9 @@ class Reader:
         self.spellings: dict[Expr, set[str]] = defaultdict(set)  # how each formula was written
         self._known: dict[str, Expr] = {}
         self._stars: dict[Expr, Expr] | None = None
+        parts = [*(flow.rate for flow in model.flows), *(let.expression for let in model.lets)]
+        exponents = [node.exp for node in nodes(sympy.Tuple(*parts)) if node.is_Pow]
+        self._in_exponents = model.needed(*exponents) | {TIME.name for own in exponents if own.has(TIME)}
 
     def read(self, kind: Any, data: Any, place: str) -> Any:
         origin, parts = typing.get_origin(kind), typing.get_args(kind)
@@ -64,7 +68,17 @@ class Reader:
         for value in fields.values():
             for own in value.values() if isinstance(value, dict) else [value]:
                 require(not isinstance(own, Expr) or _bulk(own, known) <= _MOST_BULK, f"`{place}` is too large")
+        self._require_small_exponents(fields, place)
         return kind(**fields)
+
+    def _require_small_exponents(self, fields: dict[str, Any], place: str) -> None:
+        """With these values put into the spec, sympy would work out each power exactly."""
+        given = [(TIME.name, fields.get("at"))]
+        given += [pair for value in fields.values() if isinstance(value, dict) for pair in value.items()]
+        for name, value in given:
+            if isinstance(value, Expr) and name.partition("[")[0] in self._in_exponents:
+                is_small = all(abs(number) <= _MOST_EXPONENT for number in value.atoms(sympy.Rational))
+                require(is_small, f"`{place}` gives {name}, which is in an exponent, too large a value")
 
     def _formula(self, text: str, place: str) -> Expr:
         if text not in self._known:
@@ -106,6 +120,8 @@ def _bulk(node: Basic, known: dict[Basic, float]) -> float:
         return 1 + (node.p.bit_length() + node.q.bit_length()) // 8
     if not node.args:
         return known.get(node, 1)
+    if isinstance(node, sympy.exp) and node.has(sympy.log) and node.has(*known):
+        return math.inf  # sympy takes it as a power
     if not isinstance(node, sympy.Pow):
         return sum(_bulk(arg, known) for arg in node.args)
     if node.exp.is_Rational:

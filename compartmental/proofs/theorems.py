@@ -55,6 +55,7 @@ class Theorems:
 
     @cached_property
     def uniqueness(self) -> Verdict:
+        _ = self.positivity  # a fractional power needs it
         return self._decide("well_posed.unique", lambda: self.checker.prove(Unique(self._within)))
 
     @cached_property

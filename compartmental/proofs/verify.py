@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sympy
@@ -21,7 +21,7 @@ from compartmental.files.text import read_text
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text, formula
 from compartmental.model.prose import Math, Text, inlines, plain
-from compartmental.model.records import Claim
+from compartmental.model.records import Claim, Flow
 from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked, Checker
 from compartmental.proofs.check.claims import Identity
 from compartmental.proofs.check.counterexamples import WrongClaim
@@ -74,7 +74,7 @@ def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) 
     if written := _dig(data, "r0.expression") or _dig(data, "r0.periodic.frozen.expression"):
         holds, because = verifier.attempt(partial(verifier.r0, written), unfit)
         if holds:
-            found.confirmed[R0_FORMULA] = f"R0 = {written}"
+            found.confirmed[R0_FORMULA] = plain(with_provisos(f"R0 = {written}", holds.provisos), model.order)
         elif holds is False:
             found.unchecked[R0_FORMULA] = "it was not reduced to the derived formula, nor found to differ from it"
         else:
@@ -112,6 +112,7 @@ class _Verifier:
         for key in ("infected", "counters", "empty", "assuming"):
             require(data.get(key) == data["setting"][key], f"`{key}` differs from that of `setting`")
         lines = [f"infected: {', '.join(setting.infected) or 'none'}"]
+        lines += [plain(proviso.text, self.model.order) for proviso in self.checker.provisos]
         if data.get("equations") is None and not setting.new and setting.disease_free is None:
             return lines  # the model is too large to be written out
         subject = self.checker.subject
@@ -122,7 +123,10 @@ class _Verifier:
             arrows = [arrow_text(flow) for flow in subject.model.flows for _ in subject.expansion.members(flow.domain)]
             is_same = {arrows[k] for k in setting.new} == set(data["new_infections"])
             require(is_same, "`new_infections` differs from that of `setting`")
-        new = dict.fromkeys(arrow_text(subject.flows[k]) for k in setting.new)
+        else:
+            lines += [f"regrouped flow: {self._with_rate(flow)}" for flow in subject.flows]
+        text = arrow_text if setting.flows is None else self._with_rate
+        new = dict.fromkeys(text(subject.flows[k]) for k in setting.new)
         lines.append(f"new infections: {', '.join(new) or 'none'}")
         if setting.disease_free:
             occupied = {name: own for name, own in setting.disease_free.items() if own != 0}
@@ -156,7 +160,7 @@ class _Verifier:
         require(has_provisos and self._reads(verdict["statement"], statement), because)
         return checked
 
-    def r0(self, written: Any) -> bool:
+    def r0(self, written: Any) -> Checked | Literal[False]:
         """As if the spec claimed it. Raises `Rejected` only if it is shown to be wrong."""
         subject, number = self.checker.subject, len(self.model.claims)
         definitions = self.reader.definitions({**self.data["definitions"], R0_FORMULA: written}, "definitions")
@@ -167,7 +171,7 @@ class _Verifier:
         claim = Claim("R0", None, subject.written_out(short, definitions))
         checker = Checker(replace(self.model, claims=(*self.model.claims, claim)), self.checker.setting)
         with suppress(Rejected, TooBig, ZeroDivisionError), self.budget.step(0.3):
-            return bool(checker.prove(Identity(number, None, None)))
+            return checker.prove(Identity(number, None, None))
         # Only values can show it to be wrong. The true R0 there is first found roughly, and then enclosed.
         pairs = (pair for own in subject.model.parameters for pair in zip(own.elements, own.values, strict=True))
         values = {name: sympy.Rational(value) for name, value in pairs if value is not None}
@@ -178,6 +182,9 @@ class _Verifier:
             return False
         numbers = found.counterexample or {}
         raise Rejected(f"at the spec's values it gives {numbers['claimed']}, where R0 is {numbers['actual']:.6g}")
+
+    def _with_rate(self, flow: Flow) -> str:
+        return f"{arrow_text(flow)} : {formula(flow.rate, self.model.order)}"
 
     def _require_same_equations(self, subject: Subject) -> None:
         equations = self.reader.read(dict[str, Expr], self.data.get("equations"), "equations")

@@ -108,6 +108,7 @@ def test_what_is_no_analysis_is_bad_input(cli, tmp_path, content):
         "(" * 5000 + "2" + ")" * 5000,
         "1 + " * 1_100_000 + "1",
         "1/0",
+        "1 # and so on",
     ],
     ids=lambda own: own[:12],
 )
@@ -123,6 +124,19 @@ def test_definitions_may_not_double_without_end():
     names = {"d0": "mu"} | {f"d{k}": f"d{k - 1}*(d{k - 1} + 1)" for k in range(1, 99)}
     put(data, "disease_free.global.certificate.definitions", names)
     assert "too large" in failures(data)["disease_free.global"]
+
+
+def test_a_value_may_not_make_a_power_of_the_spec_huge():
+    text = SEIR.replace("beta*S*I", "beta*2^p*S*I") + "parameter p = 1"
+    data = saved(text)
+    data["assuming"] = data["setting"]["assuming"] = {"p": "1e300"}
+    assert "too large" in failures(data, text)["threshold"]
+
+
+def test_what_r0_takes_for_granted_is_printed():
+    text = SEIR.replace("beta*S*I", "beta*(1 + t)*S*I")
+    found = cm.verify(cm.loads(text), saved(text))
+    assert "frozen at t = 0" in found.confirmed["r0.expression"] and "frozen" in " ".join(found.setting)
 
 
 def paths(data, prefix):

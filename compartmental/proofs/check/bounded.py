@@ -93,7 +93,9 @@ def _loses(subject: Subject, population: Population, change: Expr, known: set[Ex
         return False
     if population.exact:
         return limit is not None and subject.is_zero(change - loss * (limit - total))
-    return limit is None or is_nonnegative(subject.ring, limit * loss - inflow, bounds)
+    # The region is to hold solutions on their way to an exact limit, too.
+    region = [replace(bound, exact=False) for bound in bounds]
+    return limit is None or is_nonnegative(subject.ring, limit * loss - inflow, region)
 
 
 def _is_tame(subject: Subject, term: Expr, members: set[Expr], known: set[Expr]) -> bool:

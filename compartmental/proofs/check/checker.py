@@ -91,6 +91,7 @@ class Checker:
             shown = check(self.spec, self.setting, certificate)
         else:
             shown = check(self.subject, certificate)
+            shown = dataclasses.replace(shown, provisos=[*shown.provisos, *self.subject.provisos])
         for own in dataclasses.fields(certificate):
             given, derived = getattr(certificate, own.name), getattr(shown.certificate, own.name)
             require(given is None or self._agree(given, derived), f"`{own.name}` is not what the equations give")
@@ -104,7 +105,7 @@ class Checker:
             failure = COUNTEREXAMPLES[type(example)](self.subject, Point(self.subject, example.values), example)
         require(name in failure.refutes, "the counterexample does not contradict it")
         numbers = {"parameters": {own: float(value) for own, value in example.values.items()}, **failure.numbers}
-        provisos = distinct([*failure.provisos, *self.provisos])
+        provisos = distinct([*failure.provisos, *self.subject.provisos, *self.provisos])
         return Checked(_SEAL, name, failure.conclusion or STATEMENTS[name], provisos, example, numbers)
 
     def _agree(self, given: Any, derived: Any) -> bool:

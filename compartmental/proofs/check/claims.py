@@ -29,13 +29,16 @@ class Identity:
 
 def identity(subject: Subject, certificate: Identity) -> Shown:
     claim = subject.model.claims[certificate.number]
-    left, right, provisos = *sides(subject, claim), []
-    if claim.subject != "endemic" or uses_r0(subject, left - right):
+    left, right, provisos = *sides(subject, claim), list(subject.moved_totals)
+    needs_r0 = claim.subject == "R0" or uses_r0(subject, right)
+    if claim.subject != "endemic" or needs_r0:
         state = reference_state(subject, None, certificate.start)
-        provisos = [] if claim.subject == "endemic" else reproduction.where_it_exists(subject, state)
-    if claim.subject == "R0" or uses_r0(subject, right):
+        provisos += [] if claim.subject == "endemic" else reproduction.where_it_exists(subject, state)
+    if needs_r0:
         r0 = reproduction.r0_formula(subject, state)
-        left, right = r0 if claim.subject == "R0" else left, right.xreplace({R0: r0} if uses_r0(subject, right) else {})
+        provisos += reproduction.where_r0_is_defined(subject, state)
+        left = r0 if claim.subject == "R0" else left
+        right = right.xreplace({R0: r0}) if uses_r0(subject, right) else right
     if claim.subject != "endemic":
         require(_are_equal(subject, left.xreplace(state), right.xreplace(state)), _DIFFERS)
         return Shown(replace(certificate, derived=left.xreplace(state)), provisos, statement_of(claim))

@@ -1,6 +1,7 @@
 """Values at which a statement fails. Each check gives the statement that is refuted, and the numbers that show it."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,7 +16,7 @@ from compartmental.algebra.hurwitz import inertia
 from compartmental.algebra.laws import exact_laws
 from compartmental.algebra.regions import Bound
 from compartmental.model.expressions import symbol
-from compartmental.model.prose import Text
+from compartmental.model.prose import Text, listed, math
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.check import claims, reproduction
 from compartmental.proofs.check.point import Enclosure, Point
@@ -110,8 +111,8 @@ def unstable_alone(subject: Subject, point: Point, example: UnstableAlone) -> Fa
         # A total that is conserved only without infection gives an eigenvalue of zero.
         reproduction.require_smooth(subject, reproduction.disease_free(subject, example.disease_free))
         healthy = [subject.ring(subject.settled(flow.rate, subject.no_infection)) for flow in subject.flows]
-        always = exact_laws(subject.changes, [subject.ring(flow.rate) for flow in subject.flows], subject.live)
-        fails = len(exact_laws(subject.changes, healthy, subject.uninfected).weights) > len(always.weights)
+        laws = exact_laws(subject.changes, healthy, subject.uninfected)
+        fails = subject.has_all_totals and len(laws.weights) > len(subject.gaps)
     elif example.fault == "uninfected":
         state = _disease_free(point, example.disease_free, with_totals=False)
         fails = point.is_stable(state, subject.laws.on(subject.uninfected)) is False
@@ -120,17 +121,17 @@ def unstable_alone(subject: Subject, point: Point, example: UnstableAlone) -> Fa
         counts = inertia((-V).tolist())
         fails = bool(counts and counts.unstable)
     require(fails, "the disease-free state was not shown to be unstable there")
-    return Failure(["assumptions.A5", "threshold"])
+    return Failure(["assumptions.A5", "threshold"], {}, _which_state(point, example.disease_free))
 
 
 def wrong_states(subject: Subject, point: Point, example: WrongStates) -> Failure:
     states = [_endemic(point, near) for near in example.endemic]
-    refuted = []
+    refuted, provisos = [], subject.moved_totals
     if example.fault == "unstable endemic":
         require(len(states) == 1 and point.is_stable(states[0], subject.laws) is False, "it is not unstable")
         refuted.append("endemic.local")
     if example.disease_free is None or example.r0 is None:
-        return Failure(refuted, {"r0": example.r0})
+        return Failure(refuted, {"r0": example.r0}, provisos)
     free = _disease_free(point, example.disease_free, with_totals=True)
     r0 = point.r0(free, flint.arb(example.r0), _ROUGH)
     if example.fault in ("stable", "unstable"):
@@ -146,7 +147,7 @@ def wrong_states(subject: Subject, point: Point, example: WrongStates) -> Failur
             refuted += ["endemic.existence", "endemic.global"]
     elif r0 > 1:
         refuted.append("endemic.global")
-    return Failure(refuted, {"r0": example.r0})
+    return Failure(refuted, {"r0": example.r0}, provisos + _which_state(point, example.disease_free))
 
 
 def wrong_claim(subject: Subject, point: Point, example: WrongClaim) -> Failure:
@@ -157,8 +158,10 @@ def wrong_claim(subject: Subject, point: Point, example: WrongClaim) -> Failure:
         return point.at({})(subject.written_out(formula, example.definitions).xreplace(subject.exits))
 
     state: Enclosure = {}
+    provisos = list(subject.moved_totals)
     if claim.subject != "endemic" or example.r0 is not None:
         state = claims.reference_state(subject, example.disease_free, example.start)
+        provisos += _which_state(point, {x.name: value for x, value in state.items()})
     r0 = flint.arb("nan")
     if example.r0 is not None:
         r0 = point.r0(state, value(example.r0), _ROUGH if example.r0.is_Rational else _FINE)
@@ -169,7 +172,7 @@ def wrong_claim(subject: Subject, point: Point, example: WrongClaim) -> Failure:
     require(actual != claimed, "the claim was not shown to differ there")
     require(example.correct is None or value(example.correct).overlaps(actual), "the correct formula is not correct")
     numbers = {"claimed": number(claimed), "actual": number(actual.mid())}
-    return Failure([f"claims.{example.number}"], numbers, conclusion=claims.statement_of(claim))
+    return Failure([f"claims.{example.number}"], numbers, provisos, claims.statement_of(claim))
 
 
 def _disease_free(point: Point, near: Formulas, *, with_totals: bool) -> Enclosure:
@@ -177,7 +180,23 @@ def _disease_free(point: Point, near: Formulas, *, with_totals: bool) -> Enclosu
     return point.equilibrium(near, with_totals=with_totals)
 
 
+def _which_state(point: Point, near: Formulas) -> list[Proviso]:
+    """Other values may have another disease-free state than the setting's, which is then named."""
+    subject, at = point.subject, point.at(point.state(near))
+
+    def agrees(other: Mapping[Expr, Expr]) -> bool:
+        gaps = ((at(x) - at(value), at(value)) for x, value in other.items() if x in subject.uninfected)
+        return all(gap.is_zero() or abs(gap) <= abs(size) * _ROUGH for gap, size in gaps)
+
+    require(agrees(reproduction.stated(subject)), "the spec states another disease-free state")
+    if subject.setting.disease_free and agrees(reproduction.disease_free(subject)):
+        return []
+    values = listed(math(x, "=", number(at(x).mid()) or 0.0) for x in subject.uninfected)
+    return [Proviso("disease_free", ["This is for the disease-free state with ", *values, "."])] if values else []
+
+
 def _endemic(point: Point, near: Formulas) -> Enclosure:
+    require(point.subject.has_all_totals, "a conserved total is not held fixed")
     state = point.equilibrium(near)
     require(any(point.at(state)(x) > 0 for x in point.subject.infected), "an endemic state has no infection")
     return state

@@ -89,7 +89,7 @@ class Point:
         require(has_signs and _is_m_matrix(V), "R0 is undefined there")
         width = guess * error if guess > 0 else flint.arb(error)
         low, high = (guess - width).mid(), (guess + width).mid()
-        is_inside = _is_m_matrix(V - F / high) and (low < 0 or _is_m_matrix(V - F / low) is False)
+        is_inside = high > 0 and _is_m_matrix(V - F / high) and (low < 0 or _is_m_matrix(V - F / low) is False)
         require(is_inside, "R0 has another value")
         return low.union(high)
 

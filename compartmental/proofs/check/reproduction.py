@@ -1,5 +1,6 @@
 """The disease-free state, F and V at it, and R0."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,6 +19,7 @@ from compartmental.model.expressions import symbol
 from compartmental.model.functions import Max
 from compartmental.model.prose import Text, math
 from compartmental.model.provisos import Proviso
+from compartmental.proofs.check.stable import stable
 from compartmental.proofs.check.statements import Rejected, require
 from compartmental.proofs.check.subject import Formulas, Subject
 
@@ -35,7 +37,8 @@ def disease_free(subject: Subject, formulas: Formulas | None = None) -> State:
     require(all(state[x] == 0 for x in subject.infected), "the disease-free state has infection")
     for x, value in stated(subject).items():
         require(x not in subject.uninfected or subject.is_zero(state[x] - value), "the spec states another state")
-    return dict.fromkeys(subject.states, sympy.S.Zero) | state
+    occupied = {x: value for x, value in state.items() if not subject.is_zero(value)}
+    return dict.fromkeys(subject.states, sympy.S.Zero) | occupied
 
 
 def stated(subject: Subject) -> State:
@@ -128,6 +131,22 @@ def radii(subject: Subject, state: State, *, named: bool) -> list[Radius]:
     K = _product([F[i] for i in receiving], stays)
     parts = [matrices.part(K, block) for block in blocks(K)]
     return [_radius(ring, part) for part in parts if any(map(any, part))]
+
+
+def where_r0_is_defined(subject: Subject, state: State) -> list[Proviso]:
+    """Elsewhere its formula need not be the spectral radius."""
+    ring, (F, V) = subject.ring, next_generation(subject, plain_part(subject, state))
+    with suppress(Rejected):
+        require(has_signs(ring, F, V), "")
+        stable(ring, [[-ring(entry) for entry in row] for row in V], subject.infected)
+        return []
+    return [Proviso("signs", "This is for all values at which F is non-negative and V is a non-singular M-matrix.")]
+
+
+def has_signs(ring: Ring, F: Rows, V: Rows) -> bool:
+    gains = [entry for row in F for entry in row]
+    transfers = [-entry for i, row in enumerate(V) for j, entry in enumerate(row) if i != j]
+    return all(map(ring.is_nonnegative, gains + transfers))
 
 
 def r0_formula(subject: Subject, state: State) -> Expr:

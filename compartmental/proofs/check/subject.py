@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.identity import is_zero
-from compartmental.algebra.laws import Laws
+from compartmental.algebra.laws import Laws, exact_laws
 from compartmental.algebra.regions import Bound
 from compartmental.algebra.ring import POSITIVE, REAL
 from compartmental.algebra.settle import settled
@@ -17,7 +18,7 @@ from compartmental.model.expressions import symbol
 from compartmental.model.freeze import frozen, specialised
 from compartmental.model.model import Model
 from compartmental.model.prose import math
-from compartmental.model.provisos import with_totals
+from compartmental.model.provisos import Proviso, with_totals, without_counters
 from compartmental.model.records import Flow, Term
 from compartmental.proofs.check.statements import Rejected, Shown, require
 
@@ -51,7 +52,11 @@ class Exit:
 
 @dataclass(frozen=True)
 class Setting:
-    """What all certificates of one analysis share. Each part is either checked, or becomes a proviso."""
+    """What all certificates of one analysis share.
+
+    `infected`, `flows`, `new` and `disease_free` are choices that define R0, and each theorem checks its hypotheses for
+    them. Every other part is checked by `Subject`, or becomes a proviso.
+    """
 
     at: Expr  # the time at which rates are frozen
     assuming: Formulas
@@ -76,12 +81,13 @@ class Subject:
         require(sizes.keys().isdisjoint([*system.states, *system.intervals]), "a size has a name of the spec")
         self.parameters = system.intervals | sizes
         self.ring, self.is_rational = system.new_ring(), system.is_rational
+        self.exits: dict[Expr, Expr] = {}
         self.flows = system.flows if setting.flows is None else [self._flow(own) for own in setting.flows]
         self.changes = [flow.changes for flow in self.flows]
         self.rhs = {x: Add(*(count * rate for rate, count in self.net([x]))) for x in self.states}
         for x, rhs in zip(self.states, system.rhs, strict=True):
             require(self.rhs[x] == rhs or self.is_zero(self.rhs[x] - rhs), "the flows do not add up to the equations")
-        self._take_roles()
+        self._take_roles(system.flows)
         self._take_totals()
         self._take_exits()
 
@@ -104,6 +110,17 @@ class Subject:
     def premise(self, theorem: str, because: str = "") -> Shown:
         require(theorem in self.shown, because or f"it rests on {theorem}, which is not proved")
         return self.shown[theorem]
+
+    def totals_of(self, state: Mapping[Expr, Expr]) -> list[Proviso]:
+        """A state that the spec gives need not have the totals of the setting."""
+        if all(self.is_zero(gap.xreplace(state)) for gap in self.gaps.values()):
+            return self.fixed_totals
+        return with_totals([math(own.total, "=", own.total.xreplace(state)) for own in self.setting.totals])
+
+    @cached_property
+    def has_all_totals(self) -> bool:
+        laws = exact_laws(self.changes, [self.ring(flow.rate) for flow in self.flows], self.live)
+        return len(laws.weights) == len(self.gaps)
 
     def net(self, members: Iterable[Expr]) -> list[tuple[Expr, Expr]]:
         """The rate of each flow that changes a total, and by how much."""
@@ -144,7 +161,7 @@ class Subject:
         require(transfer.rate.free_symbols <= {*self.parameters, *self.states}, "a rate has an unknown name")
         return Flow(sides[0], sides[1], transfer.rate)
 
-    def _take_roles(self) -> None:
+    def _take_roles(self, written: list[Flow]) -> None:
         setting = self.setting
         self.compartments([*setting.infected, *setting.counters, *setting.empty])
         self.infected, self.counters = self.compartments(setting.infected), self.compartments(setting.counters)
@@ -155,10 +172,15 @@ class Subject:
         require(all(rate.free_symbols.isdisjoint(self.counters) for rate in self.live_rates), "a rate reads a counter")
         stated = set(self.model.infected) - set(setting.empty)
         require(not stated or stated == set(setting.infected), "the spec names other infected compartments")
-        marked = [k for k, flow in enumerate(self.flows) if flow.new and self.changes[k]]
-        require(
-            not marked or marked == [k for k in setting.new if self.changes[k]], "the spec marks other flows as new"
+        marked = [(flow.changes, flow.rate) for flow in written if flow.new and flow.changes]
+        new = [(self.changes[k], self.flows[k].rate) for k in setting.new if self.changes[k]]
+        require(not marked or marked == new, "the spec marks other flows as new")
+        # A plain count has no equilibrium to speak of. One that is read or drained might, so it must be mentioned.
+        is_plain = not any(
+            flow.rate.has(*self.counters) or any(changes.get(x, 0) < 0 for x in self.counters)
+            for flow, changes in zip(self.flows, self.changes, strict=True)
         )
+        self.provisos = [] if is_plain else without_counters(self.counters)
 
     def _take_totals(self) -> None:
         totals = self.setting.totals
@@ -172,6 +194,8 @@ class Subject:
             self.laws.weights[x] = weights
         self.gaps = {symbol(own.determines): own.total - self.constant(own.value) for own in totals}
         self.fixed_totals = with_totals([math(own.total, "=", own.value) for own in totals])
+        is_as_started = all(self.is_zero(gap.xreplace(self.initial)) for gap in self.gaps.values())
+        self.moved_totals = [] if is_as_started else self.fixed_totals
 
     def _take_exits(self) -> None:
         self.exits = {symbol(own.name): self.constant(own.rate) for own in self.setting.exits}

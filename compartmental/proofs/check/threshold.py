@@ -73,9 +73,7 @@ def a1(subject: Subject, certificate: A1) -> Shown:
     # The theorem uses the signs near the disease-free state only, where they are those of F and V.
     state = reproduction.disease_free(subject)
     F, V = reproduction.next_generation(subject, reproduction.plain_part(subject, state))
-    transfers = [-entry for i, row in enumerate(V) for j, entry in enumerate(row) if i != j]
-    gains = [entry for row in F for entry in row]
-    require(all(map(ring.is_nonnegative, gains + transfers)), _unsettled(doubtful[0]))
+    require(reproduction.has_signs(ring, F, V), _unsettled(doubtful[0]))
     reproduction.require_smooth(subject, state)
     opening = "A1 is shown for the derivatives only, which is all that the theorem uses: the flow "
     weaker = Proviso("signs", [opening, Code(arrow_text(doubtful[0])), " itself may be negative."])
@@ -113,7 +111,7 @@ def a5(subject: Subject, certificate: A5) -> Shown:
     jacobian = laws.reduced(lambda x, y: _entry(subject, state, x, y, certificate.relative), ring.number)
     uninfected = stable(ring, jacobian, laws.free)
     reproduction.require_at_rest(subject, state, subject.live)
-    provisos = [*reproduction.where_it_exists(subject, state), *subject.fixed_totals]
+    provisos = [*reproduction.where_it_exists(subject, state), *subject.totals_of(state)]
     return Shown(replace(certificate, infected=infected, uninfected=uninfected), provisos)
 
 

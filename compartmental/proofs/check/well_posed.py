@@ -1,6 +1,12 @@
-"""Solutions stay non-negative (Nagumo's theorem), and are unique (Picard and Lindelöf's)."""
+"""Solutions stay non-negative (Nagumo's theorem), and are unique (Picard and Lindelöf's).
 
+Both need rates that are Lipschitz, so both need denominators kept from zero. The lemma for that: a total whose losses
+are at most proportional to it falls at most exponentially, and never reaches zero.
+"""
+
+import itertools
 import operator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import sympy
@@ -12,7 +18,7 @@ from compartmental.algebra.regions import Bound, is_invariant, is_nonnegative
 from compartmental.model.expressions import nodes
 from compartmental.model.prose import Text, math, rate_of
 from compartmental.model.provisos import Proviso, for_starts
-from compartmental.proofs.check.statements import Rejected, Shown, require
+from compartmental.proofs.check.statements import Shown, require
 from compartmental.proofs.check.subject import Formulas, Subject
 
 
@@ -35,6 +41,9 @@ def non_negative(subject: Subject, certificate: NonNegative) -> Shown:
     for x, slope in boundary.items():
         because: Text = ["the sign of ", math(rate_of(x)), " where ", math(x, "=", 0.0), " was not established"]
         require(_is_nonnegative(subject, slope, within), because)
+    for flow, changes in zip(subject.flows, subject.changes, strict=True):
+        for x, count in changes.items():
+            _require_stop(subject, -count * flow.rate, x, within)
     totals = _corners(subject, within)
     slopes = {x.name: slope for x, slope in boundary.items()}
     return Shown(replace(certificate, boundary=slopes, positive=totals), starts_within(within) + _starts_with(totals))
@@ -46,6 +55,7 @@ def unique(subject: Subject, certificate: Unique) -> Shown:
     for rate in rates:
         for node in breakable([rate], subject.states):
             require(_is_smooth_power(subject, node), [math(node), " may have no continuous derivative"])
+            subject.premise("well_posed.non_negative", "solutions are not shown to stay non-negative")
         totals += [total for own in divisors([rate]) for total in _keeping_positive(subject, own, within)]
     totals = list(dict.fromkeys(totals))
     is_plain = all(
@@ -77,8 +87,6 @@ def _corners(subject: Subject, within: list[Bound]) -> list[Expr]:
     totals: list[Expr] = []
     for flow, changes in zip(subject.flows, subject.changes, strict=True):
         rate, sources = flow.rate, [x for x, count in changes.items() if count < 0]
-        for source in sources:
-            _require_stop(subject, rate, source, within)
         varying = [own for own in divisors([rate]) if not own.free_symbols.isdisjoint(subject.states)]
         if not varying:
             continue
@@ -87,12 +95,51 @@ def _corners(subject: Subject, within: list[Bound]) -> list[Expr]:
     return list(dict.fromkeys(totals))
 
 
-def _require_stop(subject: Subject, rate: Expr, source: Expr, within: list[Bound]) -> None:
-    """`h if x != 0 else 0` stops at zero, and goes on below it."""
-    tests = [node for node in nodes(rate) if isinstance(node, sympy.Eq | sympy.Ne) and node.has(source)]
-    beside = rate.xreplace({test: sympy.S(isinstance(test, sympy.Ne)) for test in tests})
-    if tests and not _is_nonnegative(subject, -beside.xreplace({source: sympy.S.Zero}), within):
-        raise Rejected([math(rate), " stops only where ", math(source), " is exactly zero"])
+def _require_stop(subject: Subject, loss: Expr, x: Expr, within: list[Bound]) -> None:
+    """A loss that stops where x is zero must not start again below it, as `h if x != 0 else 0` or `sqrt(abs(x))` do."""
+    rough = [node for node in breakable([loss], [x]) if not _is_lipschitz(subject, node, [x])]
+    if not rough or x in sympy.Mul.make_args(loss) or _is_nonnegative(subject, -loss, within):
+        return
+    because: Text = ["a loss from ", math(x), " may go on below zero"]
+    for node in rough:
+        is_undefined_below = node.is_Pow and _slope_sign(subject, node.base, x) == 1
+        require(is_undefined_below or isinstance(node, sympy.Piecewise), because)
+    tests = {node: _outcomes_below(subject, node, x) for node in nodes(loss) if node.is_Relational and node.has(x)}
+    require(len(tests) <= 6, because)
+    for outcomes in itertools.product(*tests.values()):
+        beside = subject.settled(loss.xreplace(dict(zip(tests, outcomes, strict=True))), {x: sympy.S.Zero})
+        require(_is_nonnegative(subject, -beside, within), because)
+
+
+def _outcomes_below(subject: Subject, test: sympy.Basic, x: Expr) -> list[sympy.Basic]:
+    """What a comparison may give where x is just below zero."""
+    gap = test.lhs - test.rhs
+    if sign := _slope_sign(subject, gap, x):
+        return [test.func(-sign, 0)]
+    if sign := _sign_without(subject, gap, [x]):
+        return [test.func(sign, 0)]
+    return [sympy.true, sympy.false]
+
+
+def _slope_sign(subject: Subject, formula: Expr, x: Expr) -> int | None:
+    """If the formula is a constant times x."""
+    return None if (formula / x).has(*subject.states) else subject.sign(formula / x)
+
+
+def _sign_without(subject: Subject, formula: Expr, empty: Iterable[Expr]) -> int | None:
+    try:
+        return subject.sign(subject.settled(formula, dict.fromkeys(empty, sympy.S.Zero)))
+    except ZeroDivisionError:
+        return None
+
+
+def _is_lipschitz(subject: Subject, node: Expr, members: list[Expr]) -> bool:
+    """Where the members are near zero, and given that its arguments are."""
+    if node.is_Pow and subject.sign(node.exp - 1) in (0, 1):
+        return True
+    if node.is_Pow or isinstance(node, sympy.log):
+        return _sign_without(subject, node.args[0], members) == 1
+    return isinstance(node, sympy.Abs | sympy.Min | sympy.Max)
 
 
 def _is_bounded(subject: Subject, formula: Expr) -> bool:
@@ -113,11 +160,10 @@ def _keeping_positive(subject: Subject, divisor: Expr, within: list[Bound]) -> l
         return []
     ring, top = subject.ring, subject.ring(divisor).top
     require(ring.sign(top), [math(divisor), " is a denominator, and may be zero"])
-    empty = {ring.variable(x): 0 for x in subject.states}
-    if not top.subs(empty).is_zero():
+    numerator, present = ring.expanded(top), [x for x in subject.states if x in divisor.free_symbols]
+    if _sign_without(subject, numerator, present):
         return []
-    present = [x for x in subject.states if x in divisor.free_symbols]
-    members = [x for x in present if not top.subs({v: 0 for v in empty if v != ring.variable(x)}).is_zero()]
+    members = [x for x in present if _sign_without(subject, numerator, set(present) - {x})]
     losses = [rate for rate, count in subject.net(members) if count < 0 or not _is_nonnegative(subject, rate, within)]
     is_kept = members and all(_is_proportional(subject, rate, members) for rate in losses)
     require(is_kept, [math(divisor), " is a denominator, and may reach zero"])
@@ -126,9 +172,11 @@ def _keeping_positive(subject: Subject, divisor: Expr, within: list[Bound]) -> l
 
 def _is_proportional(subject: Subject, rate: Expr, members: list[Expr]) -> bool:
     """Whether a rate vanishes with a total, and has no denominator that could."""
-    ring, bottom = subject.ring, subject.ring(rate).bottom
-    is_safe = ring.sign(bottom) and not bottom.subs(dict.fromkeys(map(ring.variable, subject.states), 0)).is_zero()
-    return bool(is_safe and rate.xreplace(dict.fromkeys(members, sympy.S.Zero)) == 0)
+    below = [own for own in divisors([rate]) if own.has(*subject.states)]
+    is_safe = all(subject.sign(own) and _sign_without(subject, own, subject.states) for own in below)
+    is_per_capita = any(x in sympy.Mul.make_args(rate) for x in members)
+    is_gentle = is_per_capita or all(_is_lipschitz(subject, node, members) for node in breakable([rate], members))
+    return is_safe and is_gentle and _sign_without(subject, rate, members) == 0
 
 
 def _is_smooth_power(subject: Subject, node: Expr) -> bool:
