@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+from compartmental.algebra.laws import exact_laws
+from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot
 from compartmental.diagnostics import Diagnostic
+from compartmental.model.evaluate import Array
 from compartmental.model.model import Model
 
 
@@ -12,13 +15,14 @@ def analysis_warnings(model: Model, given: Snapshot, at: float, period: float | 
     frozen += ["the values before any event"] if model.events else []
     if frozen:
         what = "the equilibria and proofs use" if period else "the analysis uses"
+        hint = "Choose the time with --at." if period else ""
         span = model.events[0].span if model.events else None
-        yield Diagnostic("time-dependent", f"{what} {' and '.join(frozen)}", span)
+        yield Diagnostic("time-dependent", f"{what} {' and '.join(frozen)}", span, hint=hint)
     if given.problem.structure.infected and not given.found:
         yield Diagnostic("no-disease-free-state", given.found.reason)
     if given.found.vector is None or given.values.missing:
         return
-    if given.has_own_totals:
+    if given.has_own_totals or _has_too_many(given.problem, given.found.vector):
         message = "the stated disease-free state and the initial state have different conserved totals"
         yield Diagnostic("other-totals", message, model.disease_free[0].span)
     if not given.is_at_rest:
@@ -27,3 +31,14 @@ def analysis_warnings(model: Model, given: Snapshot, at: float, period: float | 
     elif given.unstable_without_infection:
         message = "the disease-free state is unstable even with nobody infected, so R0 is no threshold"
         yield Diagnostic("disease-free-unstable", message)
+
+
+def _has_too_many(problem: Problem, stated: Array) -> bool:
+    """A counter can make up for people whom a stated state lacks, and not for any that it has too many."""
+    if not (problem.model.disease_free and problem.structure.counters and problem.is_symbolic):
+        return False
+    system, everyone = problem.system, list(range(len(stated)))
+    laws, _ = problem.attempt(lambda: exact_laws(system.changes, list(map(problem.ring, system.rates)), everyone), 0.05)
+    start = problem.numeric.initial_state(problem.given.vector)
+    totals = [] if laws is None else [weights for weights in laws.matrix(len(stated)) if (weights >= 0).all()]
+    return any(weights @ stated > weights @ start * (1 + 1e-8) > 0 for weights in totals)

@@ -163,6 +163,7 @@ def _as_parameters(model: Model, values: Mapping[str, Array]) -> tuple[Model, di
     """By element, with each initial value that varies made a parameter. A family's name sets all its elements."""
     families, parameters, initial = {f.name: f for f in (*model.compartments, *model.parameters)}, {}, {}
     for key, own in values.items():
+        model.require_variable(key)
         family, position = locate(families, key)
         if (
             isinstance(family, Parameter)

@@ -192,3 +192,16 @@ def test_labels_with_commas_in_equations_and_sbml(cli, tmp_path):
     assert cli("convert", "m.cmp", "m.xml")[0] == 0
     run = cm.simulate(cm.load(tmp_path / "m.xml"), 1)
     assert [run[name][-1] for name in run] == pytest.approx([0.367879, 2.632121], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        lambda model: cm.sweep(model, {"n": [2, 3]}, 1),
+        lambda model: cm.bifurcation(model, "n", 2, 3),
+        lambda model: cm.with_r0(model, 2, "n"),
+    ],
+)
+def test_a_size_cannot_be_varied_within_one_computation(vary):
+    with pytest.raises(cm.SpecError, match="gives the size of an index"):
+        vary(cm.loads(SIR))

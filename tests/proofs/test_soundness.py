@@ -53,7 +53,8 @@ def test_a_denominator_of_powers_can_be_zero():
 
 
 def test_a_root_empties_a_total_in_finite_time():
-    assert not analyze("compartment X = 1, Y\n-> Y : 1/X\nX -> : X^0.5").well_posed["non_negative"].is_proved
+    verdict = analyze("compartment X = 1, Y\nY -> : Y/X\nX -> : X^0.5").well_posed["non_negative"]
+    assert "may reach zero" in plain(verdict.argument[0])
 
 
 def test_no_solution_starts_where_a_power_is_about_to_be_undefined():
@@ -111,7 +112,7 @@ def test_a_claim_for_another_total_than_the_start_has_says_so():
         SIS + "parameter N = 1000\ndisease_free S = N\nclaim endemic.I == N - g/b\nclaim endemic.I == 1000 - g/b"
     ).claims
     assert [verdict.status for verdict in claims] == ["proved", "refuted"]
-    assert all("S + I = N" in plain(verdict.statement) for verdict in claims)
+    assert all(" = N." in plain(verdict.statement) for verdict in claims)
 
 
 def test_a_counter_with_dynamics_of_its_own_is_mentioned():

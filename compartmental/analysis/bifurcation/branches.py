@@ -87,11 +87,10 @@ def bifurcation(
     model: Model, parameter: str, low: float | Fraction, high: float | Fraction, *, points: int = 101, at: float = 0
 ) -> Bifurcation:
     """Follow every equilibrium as a parameter goes from `low` to `high`, in steps that grow if it spans two decades."""
+    model.require_variable(parameter)
     family, position = locate({p.name: p for p in model.parameters}, parameter)
-    name, ends = (
-        family.name if position is None else family.elements[position],
-        (exact(low, "`low`"), exact(high, "`high`")),
-    )
+    name = family.name if position is None else family.elements[position]
+    ends = exact(low, "`low`"), exact(high, "`high`")
     if ends[0] >= ends[1]:
         raise error("bad-option", "the range of the parameter is empty", hint="Put the lower end first.")
     model.with_values({name: ends[1]})

@@ -23,7 +23,9 @@ def with_r0(model: Model, r0: float, by: str, *, at: float = 0, period: float | 
     A family is scaled as a whole. `at` and `period` say which R0 is meant, as in `analyze`.
     """
     target, parameters = positive(r0, "r0"), {parameter.name: parameter for parameter in model.parameters}
-    name, position = (found := locate(parameters, by))[0].name, found[1]
+    model.require_variable(by)
+    family, position = locate(parameters, by)
+    name = family.name
     parameter = parameters[name]
     start = _starting_values(parameter, position)
     model = model.with_values(start)

@@ -66,6 +66,11 @@ def test_a_stated_state_with_other_totals_is_said_to_be_so_and_refutes_nothing()
     assert (result.disease_free.global_.status, result.endemic.existence.status) == ("undecided", "undecided")
 
 
+@pytest.mark.parametrize(("size", "codes"), [(2000, ["other-totals"]), (1000, []), (500, [])])
+def test_a_stated_state_with_more_people_than_a_closed_epidemic_has(size, codes):
+    assert [warning.code for warning in analyze(SIR + f"disease_free S = {size}").warnings] == codes
+
+
 def test_a_stated_number_refutes_nothing_at_values_where_it_is_no_equilibrium():
     result = analyze(OPEN + "S -> I : b*S*I\ndisease_free S = 1000")
     assert "refuted" not in (result.disease_free.global_.status, result.endemic.existence.status)
