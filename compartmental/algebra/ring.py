@@ -97,6 +97,8 @@ class Ring:
             return all(self.is_nonnegative(value) for value, _ in expression.args)
         if isinstance(expression, sympy.Min | sympy.Max):
             return (all if isinstance(expression, sympy.Min) else any)(map(self.is_nonnegative, expression.args))
+        if isinstance(expression, sympy.floor | sympy.ceiling):
+            return self.is_nonnegative(expression.args[0])
         if isinstance(expression, sympy.Abs) or (expression.is_Pow and expression.exp.is_even):
             return True
         return self.sign(self(expression)) in (0, 1)

@@ -91,12 +91,11 @@ class Checker:
             shown = check(self.spec, self.setting, certificate)
         else:
             shown = check(self.subject, certificate)
-            shown = dataclasses.replace(shown, provisos=[*shown.provisos, *self.subject.provisos])
         for own in dataclasses.fields(certificate):
             given, derived = getattr(certificate, own.name), getattr(shown.certificate, own.name)
             require(given is None or self._agree(given, derived), f"`{own.name}` is not what the equations give")
         name = f"claims.{certificate.number}" if name == "claims" else name
-        provisos = distinct([*shown.provisos, *self.provisos])
+        provisos = distinct([*shown.provisos, *self._shared(name)])
         self._shown[name] = dataclasses.replace(shown, provisos=provisos)
         return Checked(_SEAL, name, shown.conclusion or STATEMENTS[name], provisos, shown.certificate, None)
 
@@ -105,8 +104,13 @@ class Checker:
             failure = COUNTEREXAMPLES[type(example)](self.subject, Point(self.subject, example.values), example)
         require(name in failure.refutes, "the counterexample does not contradict it")
         numbers = {"parameters": {own: float(value) for own, value in example.values.items()}, **failure.numbers}
-        provisos = distinct([*failure.provisos, *self.subject.provisos, *self.provisos])
+        provisos = distinct([*failure.provisos, *self._shared(name)])
         return Checked(_SEAL, name, failure.conclusion or STATEMENTS[name], provisos, example, numbers)
+
+    def _shared(self, name: str) -> list[Proviso]:
+        """What the setting takes for granted is added here, so that no theorem can forget it."""
+        is_on_equilibria = not name.startswith(("well_posed.", "assumptions.")) or name == "assumptions.A5"
+        return [*self.subject.provisos, *self.provisos] if is_on_equilibria else self.provisos
 
     def _agree(self, given: Any, derived: Any) -> bool:
         if given is derived or given == derived:
