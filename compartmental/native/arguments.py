@@ -22,7 +22,7 @@ def packed(record: Any) -> Array:
     words = []
     for name, kind in type(record).__annotations__.items():
         value = getattr(record, name)
-        if kind is not int and value.dtype.name not in kind.__metadata__:
+        if kind is not int and value.size and value.dtype.name not in kind.__metadata__:
             raise TypeError(f"`{name}` holds {value.dtype}, and the kernel reads {kind.__metadata__[0]}")
         words.append(value if kind is int else value.ctypes.data)
     return np.array(words, np.int64)
