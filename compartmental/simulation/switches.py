@@ -150,13 +150,13 @@ class Switched:
             return node
         if not isinstance(node, sympy.Piecewise):
             return node.func(*map(self._blended, node.args))
-        result = sympy.nan
-        for value, condition in reversed(node.args):
-            first, weight = self._blended(value), self._weight(condition)
+        parts, rest = [], sympy.S.One
+        for value, condition in node.args:
+            weight = self._weight(condition)
             # A side that is off is left out, since it may be undefined there.
-            mixture = weight * first + (1 - weight) * result
-            result = Piecewise((first, sympy.Eq(weight, 1)), (result, sympy.Eq(weight, 0)), (mixture, True))
-        return result
+            share, rest = rest * weight, rest * (1 - weight)
+            parts.append(Piecewise((sympy.S.Zero, sympy.Eq(share, 0)), (share * self._blended(value), True)))
+        return sympy.Add(*parts, Piecewise((sympy.S.Zero, sympy.Eq(rest, 0)), (sympy.nan, True)))
 
     def _weight(self, condition: Basic) -> Expr:
         if condition in self._weights:

@@ -239,3 +239,11 @@ def test_a_flow_that_sets_in_late_may_begin_with_steps_too_short_for_the_clock(p
     model = cm.loads(f"compartment S = {people}, V\nS -> V : (0.5 if t >= 12340 and t < 12341 else 0) per capita")
     run = cm.simulate(model, 20000, points=3, rtol=1e-10, atol=1e-14, method=method)
     assert run["S"][-1] == pytest.approx(people * np.exp(-0.5), rel=1e-7)
+
+
+def test_a_rate_with_many_tiers():
+    # X crosses the tier from k - 1 to k at the speed k, so it reaches 24 after 1 + 1/2 + ... + 1/24.
+    tiers = " else ".join(f"{k} if X < {k}" for k in range(1, 31))
+    model = cm.loads(f"compartment X\n-> X : {tiers} else 0")
+    until = sum(1 / k for k in range(1, 25))
+    assert cm.simulate(model, until)["X"][-1] == pytest.approx(24, rel=1e-6)
