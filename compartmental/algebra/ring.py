@@ -15,6 +15,7 @@ from sympy import Add, Expr, Mul
 
 from compartmental.algebra import polynomials
 from compartmental.algebra.budget import TooBig, charge
+from compartmental.algebra.constraints import bearing_on, common_sign, sign_given
 from compartmental.algebra.polynomials import Poly
 from compartmental.algebra.ratio import Ratio
 
@@ -42,6 +43,7 @@ class Ring:
         self.zero, self.one = self.number(0), self.number(1)
         self._numbers: dict[Expr, int] = {}
         self._converted: dict[Expr, Ratio] = {}
+        self._positive: list[Poly] = []
 
     def number(self, value: Any) -> Ratio:
         return Ratio.of(self.context.constant(flint.fmpq(int(value.numerator), int(value.denominator))))
@@ -79,8 +81,21 @@ class Ring:
     def expression(self, ratio: Ratio) -> Expr:
         return self.expanded(ratio.top) / self.expanded(ratio.bottom)
 
+    def assume_positive(self, value: Ratio) -> bool:
+        """From now on, signs are for where this is positive, so its generators must keep their meaning.
+
+        If it is shown to be positive nowhere, every sign would hold. Then nothing is assumed, and the answer is False.
+        """
+        bottom = self._sign(value.bottom)
+        poly = value.top * bottom if bottom else polynomials.times(value.top, value.bottom)
+        if self._sign(poly) in (0, -1):
+            return False
+        if self._sign_in_intervals(poly) is None and poly not in self._positive:
+            self._positive.append(poly)
+        return True
+
     def sign(self, value: Ratio | Poly) -> int | None:
-        """1, 0 or -1 if that is the sign wherever each generator is inside its interval. None if that is not shown."""
+        """1, 0 or -1 if that is the sign inside the intervals, where what is assumed holds. None if not shown."""
         if not isinstance(value, Ratio):
             return self._sign(value)
         top = self._sign(value.top)
@@ -118,14 +133,21 @@ class Ring:
         return poly
 
     def _sign(self, poly: Poly) -> int | None:
+        sign = self._sign_in_intervals(poly)
+        if sign is not None or not self._positive or not (positive := bearing_on(poly, self._positive)):
+            return sign
+        real = frozenset(v for v, own in enumerate(self.symbols) if self.intervals.get(own) == REAL)
+        return sign_given(self.on_orthant(poly), list(map(self.on_orthant, positive)), real)
+
+    def _sign_in_intervals(self, poly: Poly) -> int | None:
         if poly.is_zero():
             return 0
         intervals = {self.intervals.get(self.symbols[variable], POSITIVE) for variable in polynomials.variables(poly)}
         if REAL in intervals:
             return None
-        if all(low is not None and low >= 0 for low, _ in intervals) and (sign := _common_sign(poly)):
+        if all(low is not None and low >= 0 for low, _ in intervals) and (sign := common_sign(poly)):
             return sign
-        return _common_sign(self.on_orthant(poly)) if intervals - {POSITIVE} else None
+        return common_sign(self.on_orthant(poly)) if intervals - {POSITIVE} else None
 
     def _convert(self, node: Expr) -> Ratio:
         if node.is_Rational:
@@ -183,9 +205,3 @@ def _decay(node: sympy.exp) -> tuple[Expr, int]:
     if not count.is_Integer or rest.is_number or abs(count) > 20:
         return node, 1
     return (sympy.exp(rest), int(count)) if rest.could_extract_minus_sign() else (sympy.exp(-rest), -int(count))
-
-
-def _common_sign(poly: Poly) -> int | None:
-    charge(20 * len(poly))
-    numbers = poly.coeffs()
-    return 1 if all(number > 0 for number in numbers) else -1 if all(number < 0 for number in numbers) else None
