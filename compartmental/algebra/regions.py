@@ -40,10 +40,15 @@ def is_nonnegative(ring: Ring, expression: Expr, bounds: Sequence[Bound] = ()) -
         return False
     if expression.is_Mul and all(is_nonnegative(ring, factor, relevant) for factor in expression.args):
         return True
+    return sign_within(ring, expression, relevant) in (0, 1)
+
+
+def sign_within(ring: Ring, expression: Expr, bounds: Sequence[Bound]) -> int | None:
+    """Strictly inside the region, where every compartment is positive."""
     value = ring(expression)
-    for bound in relevant:
-        value = _on_simplex(ring, value, bound)
-    return ring.sign(value) in (0, 1)
+    for bound in bounds if ring.sign(value) is None else ():
+        value = _on_simplex(ring, value, bound) if expression.has(*bound.members) else value
+    return ring.sign(value)
 
 
 def is_invariant(ring: Ring, rhs: Mapping[Expr, Expr], bounds: Sequence[Bound]) -> bool:

@@ -2,10 +2,13 @@
 
 import random
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Any, TypeVar
+
+from sympy import Expr
 
 from compartmental.algebra.budget import TooBig
 from compartmental.analysis.study import Snapshot, Study
@@ -17,12 +20,17 @@ from compartmental.proofs.check import claims as claim_checks
 from compartmental.proofs.check import reproduction, threshold
 from compartmental.proofs.check.checker import Checked, Checker
 from compartmental.proofs.check.counterexamples import UnstableAlone
-from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal, TooWide, require_hypotheses
+from compartmental.proofs.check.disease_free_global import Comparison, DiseaseFreeGlobal, Stricter
 from compartmental.proofs.check.endemic_local import EndemicLocal
-from compartmental.proofs.check.existence import disease_free_for_all
-from compartmental.proofs.check.statements import STATEMENTS, Rejected, require
+from compartmental.proofs.check.existence import UniqueAbove, disease_free_for_all
+from compartmental.proofs.check.limit_set import Limit, LimitSet
+from compartmental.proofs.check.persistence import Persistence
+from compartmental.proofs.check.statements import GENERAL, STATEMENTS, Hypotheses, Rejected, require
+from compartmental.proofs.check.subject import Setting, Total
+from compartmental.proofs.check.uniqueness import ByAttraction, ByBothSides, ByForces, ByLyapunov
 from compartmental.proofs.check.well_posed import NonNegative, Unique
-from compartmental.proofs.search import claims, counterexamples, lyapunov
+from compartmental.proofs.search import claims, counterexamples, limit_sets, long_run, lyapunov
+from compartmental.proofs.search.comparisons import comparisons, highest_gains
 from compartmental.proofs.search.eliminations import Chart, find_chart, without_chart
 from compartmental.proofs.search.existence import RootCounts, find_existence, root_counts
 from compartmental.proofs.search.populations import find_bounds
@@ -32,16 +40,26 @@ from compartmental.proofs.search.volterra import find_weights
 from compartmental.proofs.verdict import Undecided, Verdict
 
 T = TypeVar("T")
+Proof = Callable[[], Checked]
 Examples = Callable[[Snapshot], Iterable[Any]]
 _TOO_MANY = "the Hurwitz determinants of so many compartments are too large"
 
 
 class Theorems:
-    def __init__(self, spec: Model, at: Fraction, study: Study) -> None:
+    """In a special case there are only proofs: no counterexample is sought, and no method needs the report's algebra."""
+
+    def __init__(
+        self, spec: Model, at: Fraction, study: Study, case: Hypotheses = GENERAL, setting: Setting | None = None
+    ) -> None:
         self.study, self.problem, self.samples = study, study.problem, Samples(study)
         self._within = study.capacities
-        self.checker = Checker(spec, setting_of(spec, at, study))
+        self.checker = Checker(spec, setting or setting_of(spec, at, study), case)
         self._writer = Writer(self.problem, study.r0.matrices.V if study.r0.matrices else [])
+        self._is_general, self.proofs = not case, dict[str, Checked]()
+
+    def in_case(self, case: Hypotheses) -> "Theorems":
+        setting = self.checker.setting
+        return Theorems(self.checker.spec, Fraction(setting.at.p, setting.at.q), self.study, case, setting)
 
     @cached_property
     def positivity(self) -> Verdict:
@@ -80,7 +98,7 @@ class Theorems:
     def threshold(self) -> Verdict:
         for name, verdict in self.assumptions.items():
             if isinstance(verdict.finding, Checked) and not verdict.is_proved:
-                refuted = self._try(partial(self.checker.refute, "threshold", verdict.finding.certificate))[0]
+                refuted = self.attempt(partial(self.checker.refute, "threshold", verdict.finding.certificate))[0]
                 if refuted is not None:
                     return Verdict(refuted, [[f"Assumption {name} fails. ", *inlines(verdict.argument[0])]])
         for name, verdict in self.assumptions.items():
@@ -108,36 +126,113 @@ class Theorems:
         return self._decide("disease_free.global", self._attracts_all, counterexamples.persists_below)
 
     @cached_property
-    def existence(self) -> Verdict:
+    def stricter(self) -> Verdict:
+        return self._decide("disease_free.stricter", self._by_higher_gains)
+
+    @cached_property
+    def burnout(self) -> Verdict:
         def proof() -> Checked:
+            require(self.boundedness.is_proved, "solutions are not shown to be bounded")
+            return self.checker.prove(long_run.burnout(self.checker.subject))
+
+        return self._decide("burnout", proof)
+
+    @cached_property
+    def persistence(self) -> Verdict:
+        def proof() -> Checked:
+            self._require_limit_sets()
+            spreading = [x.name for x in long_run.spreading(self.checker.subject)]
+            return self._first(Persistence(Limit(totals, {}), spreading) for totals in self._choices_of_totals())
+
+        return self._decide("persistence", proof)
+
+    @cached_property
+    def near_threshold(self) -> Verdict:
+        def proof() -> Checked:
+            self._require_threshold()
+            return self._first(long_run.forwards(self.checker.subject))
+
+        return self._decide("endemic.near_threshold", proof, share=0.1)
+
+    @cached_property
+    def existence(self) -> Verdict:
+        def by_roots() -> Checked:
             self._require_r0()
             require(self.threshold.is_proved, "R0 is not shown to be defined, and a threshold, for all values")
             disease_free_for_all(self.checker.subject)
             return self.checker.prove(find_existence(self.study.endemic))
 
-        return self._decide("endemic.existence", proof, counterexamples.wrong_count)
+        def by_both_sides() -> Checked:
+            require(self.disease_free_global.is_proved, "endemic states are not ruled out where R0 < 1")
+            require(self.unique_above.is_proved, self.unique_above.argument[0])
+            return self.checker.prove(ByBothSides())
+
+        proofs = [by_roots, by_both_sides] if self._is_general else [by_both_sides]
+        return self._decide("endemic.existence", proofs, counterexamples.wrong_count)
+
+    @cached_property
+    def unique_above(self) -> Verdict:
+        def by_roots() -> Checked:
+            self._require_threshold()
+            _ = self.persistence
+            return self.checker.prove(UniqueAbove(**vars(find_existence(self.study.endemic))))
+
+        def by_forces() -> Checked:
+            require(self.persistence.is_proved, "infection is not shown to persist")
+            return self.checker.prove(ByForces(**vars(self._chart.elimination)))
+
+        def by_attraction() -> Checked:
+            require(self._attraction[0], self._attraction[1])
+            return self.checker.prove(ByAttraction())
+
+        return self._decide(
+            "endemic.unique", [by_roots, by_attraction, by_forces] if self._is_general else [by_attraction]
+        )
 
     @cached_property
     def root_counts(self) -> RootCounts | None:
-        return self._try(lambda: root_counts(self.study.endemic))[0]
+        return self.attempt(lambda: root_counts(self.study.endemic))[0]
 
     @cached_property
     def endemic_local(self) -> Verdict:
-        return self._decide("endemic.local", self._stable_endemic, counterexamples.unstable_endemic)
+        def by_lyapunov() -> Checked:
+            require(self.endemic_global.is_proved, "no Lyapunov function was found")
+            return self.checker.prove(ByLyapunov())
+
+        proofs = [self._stable_endemic, by_lyapunov] if self._is_general else [by_lyapunov]
+        return self._decide("endemic.local", proofs, counterexamples.unstable_endemic)
 
     @cached_property
     def endemic_global(self) -> Verdict:
-        def proof() -> Checked:
-            require(self.existence.is_proved, "the endemic state is not shown to exist and be unique")
-            require(self.positivity.is_proved, "solutions are not shown to stay non-negative")
-            require(not self._within, "a Volterra function is not tried for a model in proportions")
+        def in_chart() -> Checked:
+            is_by_roots = self._is_general and self.existence.certificate.get("kind") == "Existence"
+            require(is_by_roots and self.positivity.is_proved and not self._within, "")
             return self.checker.prove(find_weights(self.problem, self._chart))
 
-        return self._decide("endemic.global", proof, counterexamples.misses_endemic)
+        def on_limit_set() -> Checked:
+            found, because = self._attraction
+            if found is None:
+                raise Rejected(because)
+            return found
+
+        def in_plane() -> Checked:
+            require(self.persistence.is_proved, "")
+            planes = list(long_run.planes(self.checker.subject, self._totals))
+            require(planes and (self.existence.is_proved or self.unique_above.is_proved), "")
+            return self._first(planes)
+
+        proofs = [in_chart, on_limit_set, in_plane]
+        return self._decide("endemic.global", proofs, counterexamples.misses_endemic, telling=1)
+
+    def explained(self, verdict: Verdict) -> Verdict:
+        """In a special case most verdicts only serve others, so their arguments are written on demand."""
+        if self._is_general or not isinstance(verdict.finding, Checked):
+            return verdict
+        return Verdict(verdict.finding, argument(self._writer, self.checker, verdict.finding))
 
     def claim(self, number: int) -> Verdict:
         claim = self.checker.spec.claims[number]
-        found, because = self._try(lambda: claims.decide(self.study, self.checker, self.samples, number), share=3)
+        found, because = self.attempt(lambda: claims.decide(self.study, self.checker, self.samples, number), share=3)
         return self._verdict(found) if found else self._undecided(claim_checks.statement_of(claim), because)
 
     def _of_flows(self, name: str, certificate: Any, fault: Any) -> Verdict:
@@ -153,34 +248,101 @@ class Theorems:
         subject = self.checker.subject
         reproduction.require_smooth(subject, reproduction.disease_free(subject))
         if len(self.study.disease_free.laws.weights) > len(self.problem.laws.weights):
+            require(self._is_general, "the disease-free states form a continuum")
             values = counterexamples.values_of(next(iter(self.samples)))
             return self.checker.refute(
                 "assumptions.A5", UnstableAlone(values, subject.setting.disease_free or {}, "continuum")
             )
         try:
-            return self.checker.prove(threshold.A5(relative=False))
+            return self.checker.prove(threshold.A5(by_rows=False, relative=False))
         except Rejected:
-            return self.checker.prove(threshold.A5(relative=True))
+            return self._first(threshold.A5(by_rows, relative=True) for by_rows in (False, True))
 
     def _unstable_alone(self, sample: Snapshot) -> Iterator[UnstableAlone]:
         if self.study.found.formula is not None:
             yield from counterexamples.unstable_alone(sample)
 
+    @cached_property
+    def _totals(self) -> list[Total]:
+        return limit_sets.settling_totals(self.checker.subject, self.populations)
+
+    @property
+    def populations(self) -> list[list[Expr]]:
+        return [self.problem.symbols(own) for own in self.problem.structure.populations]
+
+    def _choices_of_totals(self) -> Iterator[list[Total]]:
+        yield []
+        if self._totals:
+            yield self._totals
+
+    def _comparisons(self) -> Iterator[Comparison]:
+        """A refusal of the limit set, and not of a region, is raised if it holds with any totals."""
+        subject, refusals, is_open = self.checker.subject, [], False
+        for totals in self._choices_of_totals():
+            limit = limit_sets.frozen(subject, totals) if totals else limit_sets.PLAIN
+            try:
+                LimitSet(subject, limit).require_return(subject.infected)
+            except Rejected as refusal:
+                refusals.append(refusal)
+            else:
+                yield from comparisons(subject, limit) if limit.equations or not is_open else ()
+                is_open = True
+        if not is_open:
+            raise refusals[0]
+
     def _attracts_all(self) -> Checked:
+        self._require_limit_sets()
+        proof = self._first(DiseaseFreeGlobal(**vars(own), function=None) for own in self._comparisons())
+        with_function = (
+            self.attempt(partial(self._with_function, proof.certificate), 0.2)[0] if self._is_general else None
+        )
+        return with_function or proof
+
+    def _by_higher_gains(self) -> Checked:
+        """With the region that gives the least threshold at the given values."""
+        self._require_limit_sets()
+        subject, names, found = self.checker.subject, self.problem.names, []
+        for comparison in self._comparisons():
+            with suppress(Rejected, ZeroDivisionError):
+                gains = highest_gains(subject, comparison)
+                radius = reproduction.r0_formula(subject, reproduction.disease_free(subject), gains)
+                found.append((names.at(self.problem.given.exact).number(radius) or 0, comparison, gains, radius))
+        name = names.reserve("Rc", "R_c", "R_bar", role=f"the stricter threshold {self.checker.case}")
+        for _, comparison, gains, radius in sorted(found, key=lambda own: own[0]):
+            short = self._tidy_root(radius)
+            named = replace(comparison, definitions=definitions_in(self.problem, short) | {name.name: short})
+            with suppress(Rejected):
+                proof = self.checker.prove(Stricter(**vars(named), gains=gains, threshold=name.name))
+                names.define(name, short)
+                return proof
+        raise Rejected("no bound was found for the new infections")
+
+    def _tidy_root(self, formula: Expr) -> Expr:
+        base, power = formula.as_base_exp()
+        is_rational = base.is_rational_function() and power.is_Rational
+        return self.problem.names.tidy(self.problem.ring(base)) ** power if is_rational else formula
+
+    @cached_property
+    def _attraction(self) -> tuple[Checked | None, Text]:
+        """By the methods that need nothing of the endemic state but that there is one."""
+        if not self.persistence.is_proved:
+            return None, self.persistence.argument[0]
+        return self.attempt(lambda: self._first(long_run.attractions(self.checker.subject, self._totals)))
+
+    def _first(self, certificates: Iterable[Any]) -> Checked:
+        """That the checker accepts. Else its first refusal."""
+        refusals = []
+        for certificate in certificates:
+            try:
+                return self.checker.prove(certificate)
+            except Rejected as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    def _require_limit_sets(self) -> None:
         self._require_threshold()
         require(self.boundedness.is_proved, "solutions are not shown to be bounded")
         require(self.uniqueness.is_proved, "solutions are not shown to be unique")
-        subject, refusal = self.checker.subject, None
-        require_hypotheses(subject)
-        for region, compared in lyapunov.regions(subject, subject.shown["well_posed.bounded"].certificate.bounds):
-            bare = DiseaseFreeGlobal(region, compared, None, {})
-            try:
-                proof = self.checker.prove(bare)
-            except TooWide as wide:
-                refusal = wide
-            else:
-                return self._try(partial(self._with_function, bare), 0.2)[0] or proof
-        raise refusal or Rejected("no region was tried")
 
     def _with_function(self, bare: DiseaseFreeGlobal) -> Checked | None:
         function = self.problem.attempt(lambda: lyapunov.perron_function(self.problem, self.study.r0), 0.1)[0]
@@ -215,28 +377,42 @@ class Theorems:
     def _require_r0(self) -> None:
         require(self.study.r0.matrices is not None, self.study.r0.reason)
 
-    def _try(self, step: Callable[[], T], share: float = 0.5) -> tuple[T | None, Text]:
+    def attempt(self, step: Callable[[], T], share: float = 0.5) -> tuple[T | None, Text]:
         try:
             return self.problem.attempt(step, share)
         except Rejected as refusal:
             return None, reason(self._writer, refusal)
 
     def _decide(
-        self, name: str, proof: Callable[[], Checked], examples: Examples | None = None, *, given_first: bool = True
+        self,
+        name: str,
+        proofs: Proof | list[Proof],
+        examples: Examples | None = None,
+        *,
+        given_first: bool = True,
+        share: float = 0.5,
+        telling: int = 0,
     ) -> Verdict:
-        """The given values are tried first where they cost nothing; then a proof; then other values."""
-        found: Checked | None = None
-        because: Text = ""
+        """The given values are tried first where they cost nothing; then each proof; then other values.
+
+        If nothing decides, the reason is that of the proof numbered `telling`.
+        """
+        found, reasons = None, []
+        examples = examples if self._is_general else None
         if examples and given_first:
             found = self.samples.refutation(self.checker, name, examples, only_given=True)
-        if found is None:
-            found, because = self._try(proof)
+        for proof in proofs if isinstance(proofs, list) else [proofs]:
+            if found is None:
+                found, because = self.attempt(proof, share)
+                reasons.append(because)
         if found is None and examples:
             found = self.samples.refutation(self.checker, name, examples)
-        return self._verdict(found) if found else self._undecided(STATEMENTS[name], because)
+        return self._verdict(found) if found else self._undecided(STATEMENTS[name], reasons[telling])
 
     def _verdict(self, found: Checked) -> Verdict:
-        return Verdict(found, argument(self._writer, self.checker, found))
+        if found.counterexample is None:
+            self.proofs[found.name] = found
+        return Verdict(found, argument(self._writer, self.checker, found) if self._is_general else [""])
 
     def _undecided(self, statement: Text, because: Text) -> Verdict:
         return Verdict(Undecided(statement, tuple(self.checker.provisos)), [list(inlines(because))])

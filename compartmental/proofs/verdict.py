@@ -5,9 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from compartmental.model.printing import Order, formula
 from compartmental.model.prose import Text, inlines, plain
 from compartmental.model.provisos import Proviso, sentences
 from compartmental.proofs.check.checker import Checked
+from compartmental.proofs.check.statements import PUBLISHED, Condition, Hypotheses
+
+_STARTS = {
+    "disease_free.local": "Starts near the disease-free state.",
+    "endemic.local": "Starts near an endemic state.",
+    "endemic.near_threshold": "Starts near the endemic state.",
+    "endemic.existence": "It speaks of equilibria, and of no start.",
+    "endemic.global": "All non-negative starts with infection.",
+    "persistence": "All non-negative starts with infection.",
+}
 
 
 @dataclass(frozen=True)
@@ -54,9 +65,37 @@ class Verdict:
     @property
     def certificate(self) -> Mapping[str, Any]:
         """What `verify` needs to check it again, besides the analysis's setting."""
-        if not isinstance(self.finding, Checked):
-            return {}
-        return {"kind": type(self.finding.certificate).__name__, **_as_data(self.finding.certificate)}
+        return certificate_data(self.finding) if isinstance(self.finding, Checked) else {}
+
+
+@dataclass(frozen=True, repr=False)
+class Theorem(Verdict):
+    """A verdict that may have hypotheses. `applies` says whether they hold at the given values, if there are any."""
+
+    id: str
+    hypotheses: list[str]  # comparisons in `.cmp` syntax
+    starts: str
+    applies: bool | None
+    case: Hypotheses  # the hypotheses as the checker takes them
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """The hypotheses as formulas."""
+        return self.finding.conditions if isinstance(self.finding, Checked) else ()
+
+
+def hypotheses_of(conditions: Sequence[Condition], order: Order) -> list[str]:
+    return [f"{formula(own.left, order)} {own.relation} {formula(own.right, order)}" for own in conditions]
+
+
+def starts_of(name: str, provisos: Sequence[Proviso], order: Order) -> str:
+    """In words, the initial states that a theorem speaks of."""
+    limits = [proviso for proviso in provisos if proviso.kind in ("starts", "totals")]
+    return plain([_STARTS.get(PUBLISHED.get(name, name), "All non-negative starts."), *sentences(limits)], order)
+
+
+def certificate_data(found: Checked) -> dict[str, Any]:
+    return {"kind": type(found.certificate).__name__, **_as_data(found.certificate)}
 
 
 def with_provisos(conclusion: Text, provisos: Sequence[Proviso]) -> Text:

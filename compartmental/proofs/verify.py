@@ -21,20 +21,21 @@ from compartmental.files.text import read_text
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text, formula
 from compartmental.model.prose import Math, Text, inlines, plain
+from compartmental.model.provisos import sentences
 from compartmental.model.records import Claim, Flow
 from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked, Checker
 from compartmental.proofs.check.claims import Identity
 from compartmental.proofs.check.counterexamples import WrongClaim
 from compartmental.proofs.check.point import Point
 from compartmental.proofs.check.reproduction import disease_free
-from compartmental.proofs.check.statements import STATEMENTS, Rejected, require
+from compartmental.proofs.check.statements import PUBLISHED, STATEMENTS, Hypotheses, Rejected, require
 from compartmental.proofs.check.subject import Formulas, Setting, Subject
 from compartmental.proofs.reading import Reader
-from compartmental.proofs.verdict import with_provisos
+from compartmental.proofs.verdict import hypotheses_of, starts_of, with_provisos
 from compartmental.simulation.grid import positive
 
 R0_FORMULA = "r0.expression"
-_EXAMPLES = {kind.__name__: kind for kind in COUNTEREXAMPLES}
+_KINDS = {kind.__name__: kind for kind in (*THEOREMS, *COUNTEREXAMPLES)}
 # What a certificate that is well typed, but not of this model, can lead to.
 _MISFITS = (ArithmeticError, LookupError, ValueError, TypeError, RecursionError)
 
@@ -66,11 +67,16 @@ def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) 
     choices, unfit = verifier.attempt(verifier.choices)
     found.setting.extend(choices or ())
     for name, verdict in _verdicts(data):
-        checked, because = verifier.attempt(partial(verifier.verdict, name, verdict), unfit)
+        if name.startswith("lemmas."):
+            verifier.attempt(partial(verifier.lemma, verdict), unfit)  # if it fails, so does what rests on it
+            continue
+        check = verifier.theorem if name.startswith("theorems.") else verifier.verdict
+        checked, because = verifier.attempt(partial(check, name, verdict), unfit)
+        label = f"{name} ({str(verdict.get('id'))[:40]})" if name.startswith("theorems.") else name
         if checked is None:
-            found.failures[name] = because
+            found.failures[label] = because
         else:
-            found.confirmed[name] = f"{verdict['status']}: {verdict['statement']}"
+            found.confirmed[label] = f"{verdict['status']}: {verdict['statement']}"
     if written := _dig(data, "r0.expression") or _dig(data, "r0.periodic.frozen.expression"):
         holds, because = verifier.attempt(partial(verifier.r0, written), unfit)
         if holds:
@@ -88,6 +94,7 @@ class _Verifier:
     def __init__(self, model: Model, data: Mapping[str, Any], budget: Budget) -> None:
         self.model, self.data, self.budget, self.reader = model, data, budget, Reader(model)
         self.checker: Checker
+        self._cases: list[Checker] = []
 
     def attempt(self, step: Callable[[], Any], unfit: str = "") -> tuple[Any, str]:
         """A result, or None and the reason."""
@@ -134,20 +141,45 @@ class _Verifier:
             lines.append(f"disease-free state: {', '.join(parts) or 'all zero'}")
         return lines
 
+    def lemma(self, lemma: Mapping[str, Any]) -> Checked:
+        return self._checker_for(lemma).prove(self._certificate(lemma))
+
+    def theorem(self, _: str, theorem: Mapping[str, Any]) -> Checked:
+        require(theorem.get("status") == "proved", "a theorem is proved or undecided")
+        checked = self.lemma(theorem)
+        require(theorem["id"] == PUBLISHED.get(checked.name, checked.name), "its certificate is of another theorem")
+        hypotheses = hypotheses_of(checked.conditions, self.model.order)
+        require(theorem["hypotheses"] == hypotheses, f"its hypotheses are {', '.join(hypotheses) or 'none'}")
+        starts = starts_of(checked.name, (), self.model.order)
+        limits = [own for own in checked.provisos if own.kind in ("starts", "totals")]
+        require(self._reads(theorem["starts"], [starts, *sentences(limits)]), "it speaks of other starts")
+        return self._require_same_words(theorem, checked)
+
     def verdict(self, name: str, verdict: Mapping[str, Any]) -> Checked:
         require(verdict.get("status") in ("proved", "refuted"), "its status is not proved, refuted or undecided")
-        require(isinstance(_dig(verdict, "certificate.kind"), str), "it has no certificate")
-        data = verdict["certificate"]
+        certificate = self._certificate(verdict)
         if verdict["status"] == "proved":
-            kind = THEOREMS["claims" if name.startswith("claims.") else name][0]
-            require(data["kind"] == kind.__name__, "its certificate is of another theorem")
-            checked = self.checker.prove(self.reader.read(kind, data, "certificate"))
+            checked = self.checker.prove(certificate)
         else:
-            checked = self.checker.refute(name, self.reader.read(_EXAMPLES[data["kind"]], data, "certificate"))
-            require(
-                _is_close(verdict.get("counterexample"), checked.counterexample), "its counterexample has other numbers"
-            )
-        require(checked.name == name, "its certificate is of another claim")
+            checked = self.checker.refute(name, certificate)
+            is_same = _is_close(verdict.get("counterexample"), checked.counterexample)
+            require(is_same, "its counterexample has other numbers")
+        require(checked.name == name, "its certificate is of another statement")
+        return self._require_same_words(verdict, checked)
+
+    def _certificate(self, verdict: Mapping[str, Any]) -> Any:
+        require(isinstance(_dig(verdict, "certificate.kind"), str), "it has no certificate")
+        return self.reader.read(_KINDS[verdict["certificate"]["kind"]], verdict["certificate"], "certificate")
+
+    def _checker_for(self, theorem: Mapping[str, Any]) -> Checker:
+        case = self.reader.read(Hypotheses, theorem.get("case"), "case")
+        known = [checker for checker in (self.checker, *self._cases) if checker.case == case]
+        if not known:
+            self._cases.append(Checker(self.model, self.checker.setting, case))
+        return known[0] if known else self._cases[-1]
+
+    def _require_same_words(self, verdict: Mapping[str, Any], checked: Checked) -> Checked:
+        data = verdict["certificate"]
         for key in getattr(checked.certificate, "definitions", ()):
             require(self.data["definitions"][key] == data["definitions"][key], f"{key} is defined in two ways")
         provisos = verdict.get("provisos") or []
@@ -236,9 +268,11 @@ def _document(analysis: Any) -> Mapping[str, Any]:
 
 def _verdicts(data: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     """Those that claim something, each after those that it rests on."""
-    claims = data["claims"] if isinstance(data.get("claims"), list) else []
-    named = [(name, _dig(data, name)) for name in THEOREMS if name in STATEMENTS]
-    for name, verdict in [*named, *((f"claims.{k}", own) for k, own in enumerate(claims))]:
+    named = [(name, _dig(data, name)) for name in STATEMENTS]
+    for key in ("claims", "lemmas", "theorems"):
+        named += [(f"{key}.{k}", own) for k, own in enumerate(data[key] if isinstance(data.get(key), list) else [])]
+    ranks = {name: rank for rank, name in enumerate(_KINDS)}
+    for name, verdict in sorted(named, key=lambda pair: ranks.get(str(_dig(pair[1], "certificate.kind")), len(ranks))):
         if verdict is not None and _dig(verdict, "status") != "undecided":
             yield name, verdict if isinstance(verdict, Mapping) else {}
 

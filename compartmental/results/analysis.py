@@ -22,9 +22,10 @@ from compartmental.model.provisos import Proviso
 from compartmental.model.values import exact
 from compartmental.notebook import Displayed
 from compartmental.optional import optional
+from compartmental.proofs.catalogue import Catalogue
 from compartmental.proofs.check.subject import Setting
 from compartmental.proofs.theorems import Theorems
-from compartmental.proofs.verdict import Verdict
+from compartmental.proofs.verdict import Theorem, Verdict
 from compartmental.results.as_json import as_json
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
 from compartmental.results.warnings import analysis_warnings
@@ -110,6 +111,20 @@ class Analysis(Displayed):
     @property
     def assumptions(self) -> dict[str, Verdict]:
         return self._theorems.assumptions if self.disease_free else {}
+
+    @cached_property
+    def _catalogue(self) -> Catalogue:
+        return Catalogue(self._theorems)
+
+    @property
+    def theorems(self) -> list[Theorem]:
+        """All that is proved, for all values or under hypotheses. It may add to `definitions`."""
+        return self._catalogue.theorems
+
+    @property
+    def lemmas(self) -> list[dict[str, Any]]:
+        """The certificates that `verify` needs for the theorems, beyond their own."""
+        return self._catalogue.lemmas
 
     @cached_property
     def bifurcation(self) -> Direction:

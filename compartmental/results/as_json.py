@@ -17,7 +17,7 @@ from compartmental.analysis.study import Snapshot, Study
 from compartmental.model.printing import Order, arrow_text, formula
 from compartmental.model.prose import plain
 from compartmental.model.provisos import Proviso
-from compartmental.proofs.verdict import Verdict
+from compartmental.proofs.verdict import Theorem, Verdict
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
 
 _LARGEST_MATRIX = 64
@@ -56,7 +56,10 @@ def as_json(analysis: Any) -> dict[str, Any]:
         "final_size": analysis.final_size,
         "claims": analysis.claims,
         "warnings": [warning.to_dict() for warning in analysis.warnings],
+        "theorems": analysis.theorems,
+        "lemmas": analysis.lemmas,
     }
+    data["definitions"] = analysis.definitions  # with those that the theorems have added
     return dict(strict(data, model.order))
 
 
@@ -80,7 +83,9 @@ def strict(value: Any, order: Order) -> Any:
 
 def _verdict(verdict: Verdict, order: Order) -> dict[str, Any]:
     steps = [plain(step, order) for step in verdict.argument]
+    keys = ("id", "hypotheses", "starts", "applies", "case") if isinstance(verdict, Theorem) else ()
     return {
+        **{key: strict(getattr(verdict, key), order) for key in keys},
         "status": verdict.status,
         "statement": plain(verdict.statement, order),
         "provisos": strict(verdict.provisos, order),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from compartmental.model.prose import Text, listed, math
-from compartmental.proofs.arguments import disease_free, endemic, refutations, well_posed
+from compartmental.proofs.arguments import disease_free, endemic, long_run, refutations, well_posed
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check.checker import Checked, Checker
 from compartmental.proofs.check.claims import Identity
@@ -23,29 +23,42 @@ def _identity(writer: Writer, certificate: Identity) -> list[Text]:
     return [["Its difference from ", *formula, " reduces to zero."]]
 
 
-ARGUMENTS: dict[str, Callable[[Writer, Any], list[Text]]] = {
-    "well_posed.non_negative": well_posed.non_negative,
-    "well_posed.bounded": well_posed.bounded,
-    "well_posed.unique": well_posed.unique,
-    "assumptions.A1": disease_free.a1,
-    "assumptions.A2": disease_free.a2,
-    "assumptions.A3": disease_free.a3,
-    "assumptions.A4": disease_free.a4,
-    "assumptions.A5": disease_free.a5,
-    "threshold": disease_free.five_assumptions,
-    "disease_free.local": disease_free.local,
-    "disease_free.global": disease_free.attracts_all,
-    "endemic.existence": endemic.existence,
-    "endemic.local": endemic.local,
-    "endemic.global": endemic.attracts_infected,
+ARGUMENTS: dict[str, Callable[[Writer, Any], list[Text]]] = {  # by the kind of certificate
+    "NonNegative": well_posed.non_negative,
+    "Bounded": well_posed.bounded,
+    "Unique": well_posed.unique,
+    "A1": disease_free.a1,
+    "A2": disease_free.a2,
+    "A3": disease_free.a3,
+    "A4": disease_free.a4,
+    "A5": disease_free.a5,
+    "Threshold": disease_free.five_assumptions,
+    "DiseaseFreeLocal": disease_free.local,
+    "DiseaseFreeGlobal": disease_free.attracts_all,
+    "Stricter": disease_free.stricter,
+    "Burnout": long_run.burnout,
+    "Persistence": long_run.persistence,
+    "Forward": long_run.forward,
+    "Existence": endemic.existence,
+    "UniqueAbove": endemic.existence,
+    "ByForces": endemic.by_forces,
+    "EndemicLocal": endemic.local,
+    "EndemicGlobal": endemic.attracts_infected,
+    "GraphFunction": long_run.graph_function,
+    "Cooperative": long_run.cooperative,
+    "Squares": long_run.squares,
+    "Planar": long_run.planar,
+    "ByAttraction": long_run.by_attraction,
+    "ByBothSides": long_run.by_both_sides,
+    "ByLyapunov": long_run.by_lyapunov,
+    "Identity": _identity,
 }
 
 
 def argument(writer: Writer, checker: Checker, found: Checked) -> list[Text]:
     if found.counterexample is not None:
         return [refutations.failure(checker.subject, found.name, found.certificate, found.counterexample)]
-    write = _identity if isinstance(found.certificate, Identity) else ARGUMENTS[found.name]
-    return write(writer, found.certificate)
+    return ARGUMENTS[type(found.certificate).__name__](writer, found.certificate)
 
 
 def reason(writer: Writer, refusal: Rejected) -> Text:

@@ -7,7 +7,7 @@ from compartmental.model.expressions import symbol
 from compartmental.model.prose import Inline, Text, listed, math, rate_of
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check import threshold
-from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal
+from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal, Stricter
 
 _MOST_GAPS = 6
 
@@ -35,7 +35,9 @@ def a4(*_: object) -> list[Text]:
 def a5(writer: Writer, certificate: threshold.A5) -> list[Text]:
     steps: list[Text] = [f"For the infected compartments the Jacobian is then −{writer.names.matrix('V')}."]
     steps += writer.stable(certificate.infected or ())
-    if certificate.uninfected:
+    if certificate.by_rows:
+        steps.append("For the uninfected compartments, take the transpose of the Jacobian in the coordinates x/x0:")
+    elif certificate.uninfected:
         held = ", with conserved totals held fixed" if writer.problem.laws.weights else ""
         relative = ", and with each relative growth rate, which is zero there, taken from the diagonal"
         steps.append(f"For the uninfected compartments{held}{relative if certificate.relative else ''}:")
@@ -56,16 +58,34 @@ def local(writer: Writer, _: threshold.DiseaseFreeLocal) -> list[Text]:
 
 
 def attracts_all(writer: Writer, certificate: DiseaseFreeGlobal) -> list[Text]:
-    names = writer.names
-    F, V, x = names.matrix("F"), names.matrix("V"), names.reserve("x", "y", "X").name
-    f = names.reserve(names.unused("f", "g", "gap")).name
+    steps = _dies_out(writer, certificate, writer.names.matrix("F"), "R0")
+    if certificate.function is not None:
+        steps.append(_lyapunov(writer, certificate.function, writer.names.reserve("x", "y", "X").name))
+    return steps
+
+
+def stricter(writer: Writer, certificate: Stricter) -> list[Text]:
+    G, V, infected = writer.names.matrix("G"), writer.names.matrix("V"), writer.problem.infected_names
+    rows = zip(infected, certificate.gains, strict=True)
+    entries = [(f"{G}[{x},{y}]", own) for x, row in rows for y, own in zip(infected, row, strict=True) if own != 0]
+    is_shown = len(entries) <= 2 * _MOST_GAPS and not any("[" in name for name in infected)
+    threshold = math(symbol(certificate.threshold), "=", certificate.definitions[certificate.threshold])
     steps: list[Text] = [
-        "Take any solution. It is bounded, so it has a limit set, which is made of solutions that stay in it for all "
-        "time, past and future."
+        [f"Bound the new infections by a matrix {G}. The spectral radius of {G} {V}⁻¹ is ", threshold, "."]
     ]
+    steps += [writer.equation(symbol(name), own) for name, own in entries] if is_shown else []
+    return steps + _dies_out(writer, certificate, G, certificate.threshold)
+
+
+def _dies_out(writer: Writer, certificate: DiseaseFreeGlobal | Stricter, F: str, threshold: str) -> list[Text]:
+    names = writer.names
+    V, x = names.matrix("V"), names.reserve("x", "y", "X").name
+    f = names.reserve(names.unused("f", "g", "gap")).name
+    steps = writer.limit_set(certificate.limit)
     if certificate.compared:
-        ending = ". By comparison with the equations without it, each ends up at most at its disease-free value."
-        steps.append(["Infection only lowers the growth of ", *listed(map(symbol, certificate.compared)), ending])
+        bounds = [math(rate_of(symbol(name)), "≤", upper) for name, upper in certificate.compared.items()]
+        ending = ". By comparison with those equations, each ends up at most at its disease-free value."
+        steps.append(["Infection only slows growth: ", *listed(bounds, most=4), ending])
     if certificate.region:
         steps.append(
             ["By the bounds above, on the limit set ", *listed(bound.text for bound in certificate.region), "."]
@@ -80,15 +100,13 @@ def attracts_all(writer: Writer, certificate: DiseaseFreeGlobal) -> list[Text]:
     if len(lines) < len(gaps) - sum(gap == 0 for _, gap in shown):
         steps.append(f"The entries of {f} that are not shown here are in the certificate.")
     steps.append(
-        f"{F} − {V} has no negative entry off its diagonal, and is stable when R0 < 1. So on the limit set, "
+        f"{F} − {V} has no negative entry off its diagonal, and is stable when {threshold} < 1. So on the limit set, "
         f"{x}(0) ≤ exp(({F} − {V})t) {x}(−t) for every t > 0. The right side tends to zero, so {x} = 0 there."
     )
     steps.append(
-        "Without infection the equations are linear and stable, so their only solution that is bounded for all time is "
-        "the disease-free state. That is the whole limit set."
+        "Without infection each equation is linear and stable, or settles by itself. So the whole limit set is the "
+        "disease-free state."
     )
-    if certificate.function is not None:
-        steps.append(_lyapunov(writer, certificate.function, x))
     return steps
 
 

@@ -13,7 +13,8 @@ from compartmental.model.prose import Text, joined, listed, math, polynomial, ra
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check.elimination import Elimination
 from compartmental.proofs.check.endemic_local import EndemicLocal
-from compartmental.proofs.check.existence import Existence
+from compartmental.proofs.check.existence import Existence, UniqueAbove
+from compartmental.proofs.check.uniqueness import ByForces
 from compartmental.proofs.check.volterra import EndemicGlobal
 
 _MOST_LINES, _POWER = 12, sympy.Dummy("R0")
@@ -26,6 +27,10 @@ def existence(writer: Writer, certificate: Existence) -> list[Text]:
     steps.append(["What is left is ", math(*polynomial(unknown, names), "=", 0.0), ", with"])
     steps += [writer.equation(name, value) for name, value in zip(names, certificate.polynomial, strict=True)]
     steps += writer.problem.attempt(lambda: _with_r0(writer, certificate, names), 0.02)[0] or []
+    if isinstance(certificate, UniqueAbove):
+        signs = f"By falling power, the signs of the coefficients are {certificate.signs_above} when R0 > 1."
+        ending = "It gives a state, since its compartments are positive, or since infection persists."
+        return [*steps, signs, f"By Descartes' rule there is one positive root, whatever a sign ? is. {ending}"]
     if not certificate.by_descartes:
         return [*steps, "Its one root gives a state that is positive when R0 > 1, and has a negative part when R0 < 1."]
     return [
@@ -34,6 +39,18 @@ def existence(writer: Writer, certificate: Existence) -> list[Text]:
         f"and {certificate.signs_below} when R0 < 1.",
         "By Descartes' rule there is one positive root above the threshold and none below. Each compartment is a "
         "positive function of it, or zero, so each such root is an endemic state.",
+    ]
+
+
+def by_forces(writer: Writer, certificate: ByForces) -> list[Text]:
+    images = [writer.equation(symbol(name), image) for name, image in (certificate.images or {}).items()]
+    return [
+        *solving(writer, certificate),
+        "So the forces solve",
+        *images[:_MOST_LINES],
+        "Each right side grows with the other forces, and less than in proportion when all are scaled together. "
+        "So of two solutions neither can exceed the other by a largest factor, and there is at most one.",
+        "There is one, since infection persists.",
     ]
 
 

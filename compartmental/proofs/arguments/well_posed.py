@@ -54,6 +54,12 @@ def _bound(population: Population) -> Text:
         return [math(change, "=", 0.0), ", so this total keeps its initial value."]
     if population.because == "falling":
         return [math(change, "≤", 0.0), ", so this total never exceeds its initial value."]
+    if population.because == "weighted":
+        ending = " is at most a bounded inflow less a multiple of each new member, so that total is bounded."
+        return ["With these weights every other gain is cancelled: ", math(change), ending]
+    if population.because == "capacity":
+        falls = math(change, "≤", -total * population.loss)
+        return ["Where ", math(total, "≥", population.limit), ": ", falls, ", so it ends up below that capacity."]
     if population.because == "crowded":
         opening = "The terms of highest degree in "
         return [opening, math(change), " are negative, so ", math(total), " falls whenever it is large."]

@@ -10,7 +10,8 @@ from compartmental.algebra.ring import POSITIVE
 from compartmental.analysis.equilibria.routh_hurwitz import coefficient_name, determinant_name
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.expressions import starred, symbol
-from compartmental.model.prose import Inline, Text, listed, math
+from compartmental.model.prose import Inline, Text, joined, listed, math
+from compartmental.proofs.check.limit_set import Limit
 from compartmental.proofs.check.stable import Block
 
 _LONGEST = 40  # terms of a formula that is printed
@@ -27,6 +28,18 @@ class Writer:
     def equation(self, left: Expr, value: Expr | Ratio | None, *, stars: bool = False) -> Text:
         short = self.short(value, stars=stars)
         return [math(left), " is too long to print"] if short is None else math(left, "=", short)
+
+    def limit_set(self, limit: Limit) -> list[Text]:
+        steps: list[Text] = [
+            "Take any solution. It is bounded, so it has a limit set, which is made of solutions that stay in it for "
+            "all time, past and future."
+        ]
+        if limit.totals:
+            totals = joined([self.equation(own.total, own.value) for own in limit.totals[:3]])
+            others = ", and so on for the other totals" if limit.totals[3:] else ""
+            ending = ", since a total that is conserved or has a stable equation of its own is at rest there."
+            steps.append(["On it ", *totals, others, ending])
+        return steps
 
     def quantity(self, key: str) -> Expr:
         """A certificate's a2 or Delta2, under the name that the report gives it."""

@@ -6,6 +6,7 @@ from typing import Literal
 import sympy
 from sympy import Add, Expr
 
+from compartmental.algebra.forms import by_form
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.regions import Bound, is_nonnegative
 from compartmental.model.derivative import derivative
@@ -13,14 +14,15 @@ from compartmental.model.prose import listed, math
 from compartmental.model.provisos import without_counters
 from compartmental.proofs.check.statements import STATEMENTS, Shown, require
 from compartmental.proofs.check.subject import Subject
+from compartmental.proofs.check.well_posed import is_locally_bounded
 
 
 @dataclass(frozen=True)
 class Population:
-    """Why one total is bounded, given that the earlier ones are."""
+    """Why one total is bounded, given that the earlier ones are. Only a `weighted` one may include some of those."""
 
     total: Expr
-    because: Literal["conserved", "losses", "falling", "crowded"]
+    because: Literal["conserved", "losses", "falling", "crowded", "capacity", "weighted"]
     limit: Expr | None
     inflow: Expr | None  # with `losses`, the total grows at most at inflow - loss*total
     loss: Expr | None
@@ -38,8 +40,9 @@ def bounded(subject: Subject, certificate: Bounded) -> Shown:
     bounds = list(positivity.certificate.within)
     known = {member for bound in bounds for member in bound.members}
     for population in certificate.populations:
-        members = Add.make_args(population.total)
-        require(known.isdisjoint(members) and set(members) <= set(subject.live), "a total is no new population")
+        members = members_of(subject, population.total)
+        is_plain = known.isdisjoint(members) and population.total == Add(*members)
+        require(is_plain or population.because == "weighted", "a total is no new population")
         require(is_bounded(subject, population, known, bounds), ["no bound was found for ", math(population.total)])
         known.update(members)
         if population.limit is not None:
@@ -51,11 +54,24 @@ def bounded(subject: Subject, certificate: Bounded) -> Shown:
     return Shown(replace(certificate, bounds=bounds), provisos, [STATEMENTS["well_posed.bounded"], *region])
 
 
+def members_of(subject: Subject, total: Expr) -> dict[Expr, Expr]:
+    """With their weights."""
+    weights = by_form(total, subject.states)
+    is_sum = weights.keys() <= set(subject.live) and all(subject.sign(own) == 1 for own in weights.values())
+    require(is_sum, [math(total), " is no sum of compartments with positive weights"])
+    return weights
+
+
 def is_bounded(subject: Subject, population: Population, known: set[Expr], bounds: list[Bound]) -> bool:
+    if population.because == "weighted":
+        is_bare = (population.limit, population.inflow, population.loss, population.exact) == (None, None, None, False)
+        return is_bare and _loses_when_weighted(subject, members_of(subject, population.total), known)
     members = Add.make_args(population.total)
     change = Add(*(subject.rhs[member] for member in members))
     if population.because == "losses":
         return _loses(subject, population, change, known, bounds)
+    if population.because == "capacity":
+        return population.inflow is None and not population.exact and _falls_above(subject, population, change)
     if population.inflow is not None or population.loss is not None:
         return False
     if population.because == "conserved":
@@ -96,6 +112,35 @@ def _loses(subject: Subject, population: Population, change: Expr, known: set[Ex
     # The region is to hold solutions on their way to an exact limit, too.
     region = [replace(bound, exact=False) for bound in bounds]
     return limit is None or is_nonnegative(subject.ring, limit * loss - inflow, region)
+
+
+def _loses_when_weighted(subject: Subject, weights: dict[Expr, Expr], known: set[Expr]) -> bool:
+    """What an immune response gains, its target loses. So a weighted total has only linear losses and a bounded inflow."""
+    change = by_form(Add(*(weight * subject.rhs[x] for x, weight in weights.items())), subject.states)
+    fresh = weights.keys() - known
+    for form, coefficient in change.items():
+        is_loss = is_nonnegative(subject.ring, -coefficient * form)
+        if not (is_loss or is_input(subject, form, known)):
+            return False
+    return all(subject.sign(change.get(x, sympy.S.Zero)) == -1 for x in fresh)
+
+
+def is_input(subject: Subject, form: Expr, known: set[Expr]) -> bool:
+    """Whether a form is bounded, because what it reads is, or because it saturates as N/(1 + a*N) does."""
+    ring, states = subject.ring, form.free_symbols & set(subject.states)
+    if states <= known:
+        return is_locally_bounded(subject, form)
+    variables = [ring.variable(x) for x in states]
+    above, below = ({tuple(own[v] for v in variables) for own in part.monoms()} for part in vars(ring(form)).values())
+    return subject.is_rational([form]) and bool(subject.sign(form)) and above <= below
+
+
+def _falls_above(subject: Subject, population: Population, change: Expr) -> bool:
+    """A carrying capacity: at and above its limit, a compartment falls at least at the rate `loss`."""
+    x, limit, loss = population.total, population.limit, population.loss
+    if not x.is_Symbol or limit is None or loss is None or subject.sign(subject.constant(loss)) != 1:
+        return False
+    return is_nonnegative(subject.ring, (-change - loss * x).xreplace({x: x + subject.constant(limit)}))
 
 
 def _is_tame(subject: Subject, term: Expr, members: set[Expr], known: set[Expr]) -> bool:

@@ -12,40 +12,59 @@ from sympy import Expr
 from compartmental.algebra.balls import precision
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
-from compartmental.model.prose import Text
+from compartmental.model.prose import Text, inlines, listed
 from compartmental.model.provisos import Proviso, distinct, of_model
 from compartmental.proofs.check import (
+    attraction,
     bounded,
+    burnout,
     claims,
     counterexamples,
     disease_free_global,
     endemic_local,
     existence,
+    forward,
+    graph_function,
+    persistence,
     threshold,
+    uniqueness,
     volterra,
     well_posed,
 )
 from compartmental.proofs.check.point import Point
-from compartmental.proofs.check.statements import STATEMENTS, Shown, require
+from compartmental.proofs.check.statements import GENERAL, STATEMENTS, Condition, Hypotheses, Shown, require
 from compartmental.proofs.check.subject import Setting, Subject
 
-# Each comes after those that it rests on.
-THEOREMS: dict[str, tuple[type, Callable[..., Shown]]] = {
-    "well_posed.non_negative": (well_posed.NonNegative, well_posed.non_negative),
-    "well_posed.bounded": (bounded.Bounded, bounded.bounded),
-    "well_posed.unique": (well_posed.Unique, well_posed.unique),
-    "assumptions.A1": (threshold.A1, threshold.a1),
-    "assumptions.A2": (threshold.A2, threshold.a2),
-    "assumptions.A3": (threshold.A3, threshold.a3),
-    "assumptions.A4": (threshold.A4, threshold.a4),
-    "assumptions.A5": (threshold.A5, threshold.a5),
-    "threshold": (threshold.Threshold, threshold.threshold),
-    "disease_free.local": (threshold.DiseaseFreeLocal, threshold.disease_free_local),
-    "disease_free.global": (disease_free_global.DiseaseFreeGlobal, disease_free_global.disease_free_global),
-    "endemic.existence": (existence.Existence, existence.existence),
-    "endemic.local": (endemic_local.EndemicLocal, endemic_local.endemic_local),
-    "endemic.global": (volterra.EndemicGlobal, volterra.endemic_global),
-    "claims": (claims.Identity, claims.identity),
+# By the kind of certificate: what it proves, and its check. Each comes after those that it may rest on.
+THEOREMS: dict[type, tuple[str, Callable[..., Shown]]] = {
+    well_posed.NonNegative: ("well_posed.non_negative", well_posed.non_negative),
+    bounded.Bounded: ("well_posed.bounded", bounded.bounded),
+    well_posed.Unique: ("well_posed.unique", well_posed.unique),
+    threshold.A1: ("assumptions.A1", threshold.a1),
+    threshold.A2: ("assumptions.A2", threshold.a2),
+    threshold.A3: ("assumptions.A3", threshold.a3),
+    threshold.A4: ("assumptions.A4", threshold.a4),
+    threshold.A5: ("assumptions.A5", threshold.a5),
+    threshold.Threshold: ("threshold", threshold.threshold),
+    threshold.DiseaseFreeLocal: ("disease_free.local", threshold.disease_free_local),
+    disease_free_global.DiseaseFreeGlobal: ("disease_free.global", disease_free_global.disease_free_global),
+    disease_free_global.Stricter: ("disease_free.stricter", disease_free_global.stricter),
+    burnout.Burnout: ("burnout", burnout.burnout),
+    persistence.Persistence: ("persistence", persistence.persistence),
+    forward.Forward: ("endemic.near_threshold", forward.forward),
+    existence.Existence: ("endemic.existence", existence.existence),
+    existence.UniqueAbove: ("endemic.unique", existence.existence),
+    uniqueness.ByForces: ("endemic.unique", uniqueness.by_forces),
+    endemic_local.EndemicLocal: ("endemic.local", endemic_local.endemic_local),
+    graph_function.GraphFunction: ("endemic.global", graph_function.graph_function),
+    attraction.Cooperative: ("endemic.global", attraction.cooperative),
+    attraction.Squares: ("endemic.global", attraction.squares),
+    uniqueness.ByAttraction: ("endemic.unique", uniqueness.by_attraction),
+    uniqueness.ByBothSides: ("endemic.existence", uniqueness.by_both_sides),
+    volterra.EndemicGlobal: ("endemic.global", volterra.endemic_global),
+    attraction.Planar: ("endemic.global", attraction.planar),
+    uniqueness.ByLyapunov: ("endemic.local", uniqueness.by_lyapunov),
+    claims.Identity: ("claims", claims.identity),
 }
 COUNTEREXAMPLES: dict[type, Callable[..., counterexamples.Failure]] = {
     counterexamples.Escape: counterexamples.escape,
@@ -67,6 +86,7 @@ class Checked:
     provisos: tuple[Proviso, ...]
     certificate: Any
     counterexample: dict[str, Any] | None
+    conditions: tuple[Condition, ...] = ()  # under which it is proved; `conclusion` opens with them
 
     def __post_init__(self, seal: object) -> None:
         if seal is not _SEAL:
@@ -76,17 +96,18 @@ class Checked:
 class Checker:
     """Each method raises `Rejected` if it is not convinced, and `TooBig` if the budget ends first."""
 
-    def __init__(self, spec: Model, setting: Setting) -> None:
-        self.spec, self.setting, self._shown = spec, setting, dict[str, Shown]()
+    def __init__(self, spec: Model, setting: Setting, case: Hypotheses = GENERAL) -> None:
+        self.spec, self.setting, self.case, self._shown = spec, setting, case, dict[str, Shown]()
         self.provisos = of_model(spec, float(setting.at), setting.assuming, list(map(symbol, setting.empty)))
 
     @cached_property
     def subject(self) -> Subject:
         """Its premises are a view of what was proved here, which cannot be changed."""
-        return Subject(self.spec, self.setting, MappingProxyType(self._shown))
+        return Subject(self.spec, self.setting, MappingProxyType(self._shown), self.case)
 
     def prove(self, certificate: Any) -> Checked:
-        name, check = next((name, check) for name, (kind, check) in THEOREMS.items() if type(certificate) is kind)
+        name, check = THEOREMS[type(certificate)]
+        require(not self.case or name != "claims", "a claim is not checked in a special case")
         if check is threshold.a3:
             shown = check(self.spec, self.setting, certificate)
         else:
@@ -97,9 +118,12 @@ class Checker:
         name = f"claims.{certificate.number}" if name == "claims" else name
         provisos = distinct([*shown.provisos, *self._shared(name)])
         self._shown[name] = dataclasses.replace(shown, provisos=provisos)
-        return Checked(_SEAL, name, shown.conclusion or STATEMENTS[name], provisos, shown.certificate, None)
+        conditions = (*self.case.conditions, *shown.conditions)
+        conclusion = _under(conditions, shown.conclusion or STATEMENTS[name])
+        return Checked(_SEAL, name, conclusion, provisos, shown.certificate, None, conditions)
 
     def refute(self, name: str, example: Any) -> Checked:
+        require(not self.case, "a counterexample is not checked in a special case")
         with precision():
             failure = COUNTEREXAMPLES[type(example)](self.subject, Point(self.subject, example.values), example)
         require(name in failure.refutes, "the counterexample does not contradict it")
@@ -122,3 +146,11 @@ class Checker:
         if isinstance(derived, dict):
             return given.keys() == derived.keys() and all(self._agree(given[key], derived[key]) for key in derived)
         return isinstance(derived, list) and len(given) == len(derived) and all(map(self._agree, given, derived))
+
+
+def _under(conditions: tuple[Condition, ...], conclusion: Text) -> Text:
+    if not conditions:
+        return conclusion
+    first, *rest = inlines(conclusion)
+    opening = first[0].lower() + first[1:] if isinstance(first, str) else first
+    return ["With ", *listed(own.text for own in conditions), ", ", opening, *rest]

@@ -40,7 +40,7 @@ def identity(subject: Subject, certificate: Identity) -> Shown:
         left = r0 if claim.subject == "R0" else left
         right = right.xreplace({R0: r0}) if uses_r0(subject, right) else right
     if claim.subject != "endemic":
-        require(_are_equal(subject, left.xreplace(state), right.xreplace(state)), _DIFFERS)
+        require(are_equal(subject, left.xreplace(state), right.xreplace(state)), _DIFFERS)
         return Shown(replace(certificate, derived=left.xreplace(state)), provisos, statement_of(claim))
     if certificate.elimination is None:
         raise Rejected("the endemic states are not given")
@@ -83,7 +83,7 @@ def reference_state(subject: Subject, formulas: Formulas | None, start: Formulas
     return state
 
 
-def _are_equal(subject: Subject, left: Expr, right: Expr) -> bool:
+def are_equal(subject: Subject, left: Expr, right: Expr) -> bool:
     """Two roots are compared by what stands under them first, which is far cheaper."""
     are_roots = left.is_Pow and right.is_Pow and left.exp == right.exp
     return bool(are_roots and subject.is_zero(left.base - right.base)) or subject.is_zero(left - right)

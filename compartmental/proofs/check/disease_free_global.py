@@ -1,8 +1,7 @@
 """If R0 < 1, the disease-free state attracts every solution.
 
-A bounded solution has a limit set, which lies in the certificate's region and consists of whole bounded solutions.
-There x' ≤ (F - V)x for the infected x, and F - V is cooperative and stable, so x = 0. Without infection the equations
-are linear and stable, so their only whole bounded solution is the disease-free state.
+Every limit set lies in the certificate's region. There x' ≤ (F - V)x for the infected x, and F - V is cooperative and
+stable, so x = 0. Where only a larger matrix than F gives that inequality, its own threshold stands in for R0.
 """
 
 from dataclasses import dataclass, replace
@@ -10,117 +9,125 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Add, Expr
 
+from compartmental.algebra.forms import terms
 from compartmental.algebra.regions import Bound, is_nonnegative
 from compartmental.model.derivative import derivative
+from compartmental.model.expressions import symbol
 from compartmental.model.prose import math
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.check import reproduction
-from compartmental.proofs.check.reproduction import State
+from compartmental.proofs.check.claims import are_equal
+from compartmental.proofs.check.limit_set import Limit, LimitSet, require_settling
+from compartmental.proofs.check.reproduction import Rows, State
 from compartmental.proofs.check.stable import is_cooperative, stable
-from compartmental.proofs.check.statements import Rejected, Shown, require
+from compartmental.proofs.check.statements import Condition, Shown, require
 from compartmental.proofs.check.subject import Formulas, Subject
-from compartmental.proofs.check.threshold import of_threshold
 from compartmental.proofs.check.well_posed import starts_within
 
 
 @dataclass(frozen=True)
-class DiseaseFreeGlobal:
-    region: list[Bound]  # each is a bound of `well_posed.bounded`, or one of `compared` at its disease-free value
-    compared: list[str]  # compartments that grow no faster than they would without infection
+class Comparison:
+    limit: Limit
+    region: list[Bound]  # each follows from `well_posed.bounded`, or is one of `compared` at its disease-free value
+    compared: Formulas  # for some compartments, a bound on the derivative whose equilibrium is the disease-free value
+    definitions: Formulas  # of the names in what follows
+
+
+@dataclass(frozen=True)
+class DiseaseFreeGlobal(Comparison):
     function: Expr | None  # the linear Lyapunov function of Shuai and van den Driessche, which the proof can do without
-    definitions: Formulas  # of the names in it
     gaps: Formulas | None = None  # (F - V)x - x', which is not negative in the region
 
 
-class TooWide(Rejected):
-    """Another region may do."""
+@dataclass(frozen=True)
+class Stricter(Comparison):
+    gains: Rows  # in place of F
+    threshold: str  # the name of the spectral radius of gains V⁻¹
+    gaps: Formulas | None = None
 
 
 def disease_free_global(subject: Subject, certificate: DiseaseFreeGlobal) -> Shown:
-    provisos, state = require_hypotheses(subject), reproduction.disease_free(subject)
-    provisos += _of_region(subject, certificate, state)
-    F, V = reproduction.next_generation(subject, state)
-    gaps = {}
-    for x, new, others in zip(subject.infected, F, V, strict=True):
-        linear = Add(*((f - v) * y for f, v, y in zip(new, others, subject.infected, strict=True)))
-        gaps[x.name] = linear - subject.rhs[x]
-        if not is_nonnegative_by_cases(subject, gaps[x.name], certificate.region):
-            raise TooWide(
-                "no region was found on which infection grows at most as fast as it does at the disease-free state"
-            )
+    state = reproduction.disease_free(subject)
+    gaps, provisos = _dies_out(subject, certificate, reproduction.next_generation(subject, state)[0])
     if certificate.function is not None:
         _require_perron(subject, subject.written_out(certificate.function, certificate.definitions), state)
     return Shown(replace(certificate, gaps=gaps), provisos)
 
 
-def require_hypotheses(subject: Subject) -> list[Proviso]:
-    """Those that do not depend on the region."""
-    provisos = [*of_threshold(subject), *_of_regularity(subject)]
-    state = reproduction.disease_free(subject)
-    is_conditional = reproduction.where_it_exists(subject, state)
-    require(not is_conditional, "the disease-free state does not exist for all parameter values")
-    reproduction.require_totals(subject, state)
-    _require_linear(subject)
-    return provisos
+def stricter(subject: Subject, certificate: Stricter) -> Shown:
+    state, name = reproduction.disease_free(subject), symbol(certificate.threshold)
+    entries = [subject.constant(entry) for row in certificate.gains for entry in row]
+    require(all(map(subject.ring.is_nonnegative, entries)), "a bound on the new infections may be negative")
+    gaps, provisos = _dies_out(subject, certificate, certificate.gains)
+    radius = reproduction.r0_formula(subject, state, certificate.gains)
+    is_radius = are_equal(subject, radius, subject.written_out(name, certificate.definitions))
+    require(is_radius and certificate.threshold in certificate.definitions, f"{name} is not the spectral radius")
+    return Shown(replace(certificate, gaps=gaps), provisos, conditions=[Condition(name, "<", sympy.S.One)])
 
 
 def is_nonnegative_by_cases(subject: Subject, formula: Expr, region: list[Bound]) -> bool:
     """Tried first by groups of terms with the same infected factor, which keeps many denominators apart."""
     groups: dict[frozenset[Expr], Expr] = {}
-    for term in _terms(formula):
+    for term in terms(formula):
         key = frozenset(sympy.Mul.make_args(term)).intersection(subject.infected)
         groups[key] = groups.get(key, sympy.S.Zero) + term
     by_groups = all(is_nonnegative(subject.ring, group, region) for group in groups.values())
     return by_groups or is_nonnegative(subject.ring, formula, region)
 
 
-def require_comparison(subject: Subject, members: list[Expr]) -> None:
-    """Then the members end up at most at their disease-free values, by Kamke's comparison theorem."""
-    ring, healthy = subject.ring, {x: subject.rhs[x].xreplace(subject.no_infection) for x in members}
-    others = set(subject.states) - set(members)
-    for x, rhs in healthy.items():
-        is_slowed = x in subject.uninfected and is_nonnegative_by_cases(subject, rhs - subject.rhs[x], [])
-        require(is_slowed and rhs.free_symbols.isdisjoint(others), ["infection may raise ", math(x)])
-    matrix = [[ring(derivative(rhs, y)) for y in members] for rhs in healthy.values()]
+def require_ceilings(subject: Subject, compared: Formulas, state: State) -> None:
+    """Then what grows at most at these rates ends up at most at its disease-free value (Kamke's comparison theorem)."""
+    ring, uppers = subject.ring, dict(zip(subject.compartments(compared), compared.values(), strict=True))
+    linear = [x for x, upper in uppers.items() if not any(subject.reads(derivative(upper, y)) for y in uppers)]
+    for x, upper in uppers.items():
+        if x in linear:
+            is_closed = subject.is_rational([upper]) and subject.reads(upper) <= set(linear)
+            require(is_closed and subject.is_zero(upper.xreplace(state)), [math(x), " is compared with another state"])
+        else:
+            require_settling(subject, upper, x, state[x])
+    matrix = [[ring(derivative(uppers[x], y)) for y in linear] for x in linear]
     require(is_cooperative(ring, matrix), "the equations without infection are not cooperative")
-    stable(ring, matrix, members)
+    stable(ring, matrix, linear)
 
 
-def _of_regularity(subject: Subject) -> list[Proviso]:
-    """Limit sets must exist, and lie where the equations are smooth."""
-    bounded = subject.premise("well_posed.bounded", "solutions are not shown to be bounded")
-    unique = subject.premise("well_posed.unique", "solutions are not shown to be unique")
-    for total in unique.certificate.positive:
-        members = Add.make_args(total)
-        inflows = [rate for rate, count in subject.net(members) if count > 0 and not rate.has(*subject.states)]
-        is_fed = any(subject.sign(rate) == 1 for rate in inflows)
-        require(is_fed or not subject.ring(Add(*map(subject.rhs.get, members))), [math(total), " may tend to zero"])
-    return [*bounded.provisos, *unique.provisos]
+def _dies_out(subject: Subject, certificate: Comparison, F: Rows) -> tuple[Formulas, list[Proviso]]:
+    limit = LimitSet(subject, certificate.limit)
+    provisos = [*limit.provisos, *limit.require_return(subject.infected), *_of_region(limit, certificate)]
+    V, gaps = reproduction.next_generation(subject, limit.state)[1], {}
+    for x, new, others in zip(subject.infected, F, V, strict=True):
+        linear = Add(*((f - v) * y for f, v, y in zip(new, others, subject.infected, strict=True)))
+        gaps[x.name] = linear - limit.rhs[x]
+        because = "no region was found on which infection grows at most as fast as it does at the disease-free state"
+        require(is_nonnegative_by_cases(subject, gaps[x.name], certificate.region), because)
+    return gaps, provisos
 
 
-def _require_linear(subject: Subject) -> None:
-    ring, variables = subject.ring, set(map(subject.ring.variable, subject.uninfected))
-    healthy = [subject.rhs[x].xreplace(subject.no_infection) for x in subject.uninfected]
-    slopes = (ring(derivative(rhs, x)) for rhs in healthy for x in rhs.free_symbols.intersection(subject.uninfected))
-    is_linear = subject.is_rational(healthy) and all(variables.isdisjoint(slope.variables) for slope in slopes)
-    require(is_linear, "the equations are not linear without infection, so other disease-free limits are not ruled out")
-
-
-def _of_region(subject: Subject, certificate: DiseaseFreeGlobal, state: State) -> list[Proviso]:
+def _of_region(limit: LimitSet, certificate: Comparison) -> list[Proviso]:
     """Every limit set must lie in the region."""
-    compared, bounded = subject.compartments(certificate.compared), subject.shown["well_posed.bounded"].certificate
-    require_comparison(subject, compared)
-    ceilings = [Bound(x, state[x]) for x in compared]
+    subject, bounded = limit.subject, limit.subject.shown["well_posed.bounded"].certificate
+    require_ceilings(subject, certificate.compared, limit.state)
+    ceilings = [Bound(x, limit.state[x]) for x in map(symbol, certificate.compared)]
+    uses_totals = False
+    for name, upper in certificate.compared.items():
+        slack = upper - limit.rhs[symbol(name)]
+        if not is_nonnegative_by_cases(subject, slack, []):
+            require(is_nonnegative_by_cases(subject, slack, bounded.bounds), f"infection may raise {name}")
+            uses_totals = True
     for bound in subject.region(certificate.region):
-        same = (own for own in (*bounded.bounds, *ceilings) if (own.total, own.exact) == (bound.total, bound.exact))
-        require(any(subject.is_zero(own.limit - bound.limit) for own in same), [bound.text, " was not shown"])
-    if all(bound.total in compared and not bound.exact for bound in certificate.region):
-        return []
+        if not any(_implies(subject, own, bound) for own in ceilings):
+            require(any(_implies(subject, own, bound) for own in bounded.bounds), [bound.text, " was not shown"])
+            uses_totals = True
     # A total that never grows stays within any limit that it starts in, and need not enter it.
     fixed = {x: x - gap for x, gap in subject.gaps.items()}
     starts = [own for own in bounded.populations if own.limit is not None and own.because in ("conserved", "falling")]
-    unfixed = [own for own in starts if not subject.is_zero(own.total.xreplace(fixed) - own.limit)]
+    unfixed = [own for own in starts if uses_totals and not subject.is_zero(own.total.xreplace(fixed) - own.limit)]
     return starts_within([Bound(own.total, own.limit, own.exact) for own in unfixed])
+
+
+def _implies(subject: Subject, known: Bound, wanted: Bound) -> bool:
+    is_same = known.exact and known.total == wanted.total
+    has_members = is_same if wanted.exact else set(wanted.members) <= set(known.members)
+    return has_members and subject.is_zero(known.limit - wanted.limit)
 
 
 def _require_perron(subject: Subject, function: Expr, state: State) -> None:
@@ -139,14 +146,3 @@ def _require_perron(subject: Subject, function: Expr, state: State) -> None:
         is_simple = len(reproduction.radii(subject, state, named=True)) == 1
         has_positive = 1 in signs or any(subject.is_zero(c - r0) for c in weights)
         require(is_simple and has_positive, "the function's weights are not positive")
-
-
-def _terms(formula: Expr) -> list[Expr]:
-    """Multiplied out, but not within denominators."""
-    if formula.is_Add:
-        return [term for part in formula.args for term in _terms(part)]
-    terms = [sympy.S.One]
-    for factor in sympy.Mul.make_args(formula):
-        parts = _terms(factor) if factor.is_Add and len(terms) * len(factor.args) < 300 else [factor]
-        terms = [term * part for term in terms for part in parts]
-    return terms

@@ -16,7 +16,7 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.elimination import Elimination, Equations, forces_zero
-from compartmental.proofs.check.statements import Rejected, Shown, require
+from compartmental.proofs.check.statements import ABOVE, Rejected, Shown, require
 from compartmental.proofs.check.subject import Subject
 
 _R0 = sympy.Dummy("R0")  # or the power of it that is rational, which lies on the same side of 1
@@ -33,6 +33,11 @@ class Existence(Elimination):
     signs_below: str | None = None
     signs_above: str | None = None
     by_descartes: bool | None = None
+
+
+@dataclass(frozen=True)
+class UniqueAbove(Existence):
+    """Only for R0 > 1. If infection persists there is a state, so the root need not be shown to give one."""
 
 
 def existence(subject: Subject, certificate: Existence) -> Shown:
@@ -53,7 +58,12 @@ def existence(subject: Subject, certificate: Existence) -> Shown:
     found = replace(certificate, r0=ring.expression(r0.trace), power=r0.period)
     found = replace(found, signs_below=signs_text(below), signs_above=signs_text(above))
     counts = positive_roots(below), positive_roots(above)
-    if all(ring.sign(value) == 1 for value in values.values()) and counts == ([0], [1]) and any(below):
+    are_states = all(ring.sign(value) == 1 for value in values.values())
+    if isinstance(certificate, UniqueAbove):
+        require(counts[1] == [1], f"Descartes' rule allows {' or '.join(map(str, counts[1]))} roots when R0 > 1")
+        provisos = subject.fixed_totals if are_states else subject.premise("persistence").provisos
+        return Shown(replace(found, by_descartes=True), provisos, conditions=[ABOVE])
+    if are_states and counts == ([0], [1]) and any(below):
         return Shown(replace(found, by_descartes=True), subject.fixed_totals)
     if len(coefficients) == 2 and any(map(ring.sign, coefficients)):
         root = {unknown: -coefficients[1] / coefficients[0]}

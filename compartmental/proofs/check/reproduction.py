@@ -44,7 +44,8 @@ def disease_free(subject: Subject, formulas: Formulas | None = None) -> State:
 def stated(subject: Subject) -> State:
     scalar = subject.expansion.scalar
     members = [(own, at) for own in subject.model.disease_free for at in subject.expansion.members(own.domain)]
-    return {scalar(own.place, at): scalar(own.expression, at).xreplace(subject.initial) for own, at in members}
+    known = subject.initial | subject.zeros
+    return {scalar(own.place, at): scalar(own.expression, at).xreplace(known) for own, at in members}
 
 
 def plain_part(subject: Subject, state: State) -> State:
@@ -122,10 +123,10 @@ class Radius:
         return power ** sympy.Rational(1, self.period)
 
 
-def radii(subject: Subject, state: State, *, named: bool) -> list[Radius]:
-    """Of the blocks of F V⁻¹, wherever that matrix is non-negative. R0 is the largest."""
-    ring = subject.ring
-    F, V = ([list(map(ring, row)) for row in matrix] for matrix in next_generation(subject, state, named=named))
+def radii(subject: Subject, state: State, *, named: bool, gains: Rows | None = None) -> list[Radius]:
+    """Of the blocks of F V⁻¹, wherever that matrix is non-negative. R0 is the largest. `gains` can stand in for F."""
+    ring, (new, others) = subject.ring, next_generation(subject, state, named=named)
+    F, V = ([list(map(ring, row)) for row in matrix] for matrix in (gains or new, others))
     receiving = [i for i, row in enumerate(F) if any(row)]
     stays = matrices.solve(V, [[ring.number(int(i == j)) for j in receiving] for i in range(len(V))])
     K = _product([F[i] for i in receiving], stays)
@@ -149,8 +150,10 @@ def has_signs(ring: Ring, F: Rows, V: Rows) -> bool:
     return all(map(ring.is_nonnegative, gains + transfers))
 
 
-def r0_formula(subject: Subject, state: State) -> Expr:
-    formulas = [radius.formula(subject.ring) for radius in dict.fromkeys(radii(subject, state, named=True))]
+def r0_formula(subject: Subject, state: State, gains: Rows | None = None) -> Expr:
+    formulas = [
+        radius.formula(subject.ring) for radius in dict.fromkeys(radii(subject, state, named=True, gains=gains))
+    ]
     if len(formulas) > 1:
         formulas = [formula.xreplace(subject.exits) for formula in formulas]
         formulas = [

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
-from compartmental.model.prose import Text
+from sympy import Add, Expr, S
+
+from compartmental.model.expressions import symbol
+from compartmental.model.printing import is_negated
+from compartmental.model.prose import Math, Text, math
 from compartmental.model.provisos import Proviso
 
 # By the place of the verdict in the JSON. R0 is the spectral radius of F V⁻¹, for the setting's new infections.
@@ -20,11 +24,55 @@ STATEMENTS = {
     "threshold": "The five assumptions of van den Driessche and Watmough hold, so R0 is a threshold.",
     "disease_free.local": "The disease-free state is locally asymptotically stable if R0 < 1, and unstable if R0 > 1.",
     "disease_free.global": "If R0 < 1, the disease-free state attracts every solution.",
+    "disease_free.stricter": "The disease-free state attracts every solution.",
+    "burnout": "Infection tends to zero, whatever R0 is.",
+    "persistence": "If R0 > 1, infection persists uniformly, and there is at least one endemic state.",
+    "endemic.near_threshold": "The bifurcation is forward: for R0 just above 1, a small endemic state is stable.",
+    "endemic.unique": "There is exactly one endemic state.",
     "endemic.existence": "There is exactly one endemic state if R0 > 1, and none if R0 < 1.",
     "endemic.local": "Every endemic state is locally asymptotically stable.",
     "endemic.global": "If R0 > 1, the endemic state attracts every solution that starts with infection.",
 }
+# Two are published under the name of the statement that they weaken, with a hypothesis.
+PUBLISHED = {"disease_free.stricter": "disease_free.global", "endemic.unique": "endemic.existence"}
 ASSUMPTIONS = [name for name in STATEMENTS if name.startswith("assumptions.")]
+
+
+@dataclass(frozen=True)
+class Condition:
+    left: Expr
+    relation: Literal["==", "<", ">"]
+    right: Expr
+
+    @property
+    def text(self) -> Math:
+        return math(self.left, self.relation[0], self.right)
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """A special case: these parameters are zero, and these formulas in the others are positive."""
+
+    zeros: list[str]
+    positive: list[Expr]
+
+    def __bool__(self) -> bool:
+        return bool(self.zeros or self.positive)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [*(Condition(symbol(name), "==", S.Zero) for name in self.zeros), *map(_as_comparison, self.positive)]
+
+
+GENERAL = Hypotheses([], [])
+ABOVE = Condition(symbol("R0"), ">", S.One)  # here R0 is the reproduction number, whatever the spec declares
+
+
+def _as_comparison(positive: Expr) -> Condition:
+    """1 - p - q as p + q < 1."""
+    below = -Add(*(term for term in Add.make_args(positive) if is_negated(term)))
+    above = positive + below
+    return Condition(below, "<", above) if above.is_number else Condition(above, ">", below)
 
 
 @dataclass(frozen=True)
@@ -34,6 +82,7 @@ class Shown:
     certificate: Any
     provisos: Sequence[Proviso] = ()
     conclusion: Text | None = None  # if it is not the one in STATEMENTS
+    conditions: Sequence[Condition] = ()  # on the parameters, beyond those of the case
 
 
 class Rejected(Exception):

@@ -1,7 +1,7 @@
 """The equations that a theorem speaks of, written out from the model, with the roles that a setting gives them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from compartmental.model.model import Model
 from compartmental.model.prose import math
 from compartmental.model.provisos import Proviso, with_totals, without_counters
 from compartmental.model.records import Flow, Term
-from compartmental.proofs.check.statements import Rejected, Shown, require
+from compartmental.proofs.check.statements import Hypotheses, Rejected, Shown, require
 
 Formulas = dict[str, Expr]  # by name
 
@@ -72,22 +72,26 @@ class Setting:
 
 
 class Subject:
-    def __init__(self, spec: Model, setting: Setting, shown: Mapping[str, Shown]) -> None:
+    def __init__(self, spec: Model, setting: Setting, shown: Mapping[str, Shown], case: Hypotheses) -> None:
+        self.zeros = dict.fromkeys(map(symbol, case.zeros), sympy.S.Zero)
+        setting = _without(setting, self.zeros)
         self.setting, self.shown = setting, shown
         self.model, system = _written_out(spec, setting)
         self.states, self.expansion = system.states, system.expansion
-        self.initial = dict(zip(system.states, system.initial, strict=True))
+        self.initial = {x: own.xreplace(self.zeros) for x, own in zip(system.states, system.initial, strict=True)}
         sizes = dict.fromkeys(map(symbol, setting.sizes), POSITIVE)
         require(sizes.keys().isdisjoint([*system.states, *system.intervals]), "a size has a name of the spec")
         self.parameters = system.intervals | sizes
         self.ring, self.is_rational = system.new_ring(), system.is_rational
         self.exits: dict[Expr, Expr] = {}
-        self.flows = system.flows if setting.flows is None else [self._flow(own) for own in setting.flows]
+        self._take_case(case)
+        written = [replace(flow, rate=flow.rate.xreplace(self.zeros)) for flow in system.flows]
+        self.flows = written if setting.flows is None else [self._flow(own) for own in setting.flows]
         self.changes = [flow.changes for flow in self.flows]
         self.rhs = {x: Add(*(count * rate for rate, count in self.net([x]))) for x in self.states}
-        for x, rhs in zip(self.states, system.rhs, strict=True):
-            require(self.rhs[x] == rhs or self.is_zero(self.rhs[x] - rhs), "the flows do not add up to the equations")
-        self._take_roles(system.flows)
+        for x, rhs in zip(self.states, system.rhs, strict=True) if setting.flows is not None else ():
+            require(self.is_zero(self.rhs[x] - rhs.xreplace(self.zeros)), "the flows do not add up to the equations")
+        self._take_roles(written)
         self._take_totals()
         self._take_exits()
 
@@ -136,6 +140,18 @@ class Subject:
         """For all admissible parameters and positive compartments. None if it is not shown."""
         return self.ring.sign(self.ring(formula))
 
+    def sign_without(self, formula: Expr, empty: Iterable[Expr]) -> int | None:
+        """Where these compartments are zero. None also if it is undefined there."""
+        try:
+            return self.sign(self.settled(formula, dict.fromkeys(empty, sympy.S.Zero)))
+        except ZeroDivisionError:
+            return None
+
+    def reads(self, formula: Expr) -> set[Expr]:
+        """The compartments that are left in a formula once it is in lowest terms."""
+        present = (self.ring.symbols[variable].free_symbols for variable in self.ring(formula).variables)
+        return set().union(*present) & self.initial.keys()
+
     def is_zero(self, formula: Expr) -> bool:
         """With the exit rates as names, or else written out."""
         if is_zero(self.ring, formula):
@@ -160,6 +176,13 @@ class Subject:
             sides.append(tuple(map(Term, self.compartments(side), side.values())))
         require(transfer.rate.free_symbols <= {*self.parameters, *self.states}, "a rate has an unknown name")
         return Flow(sides[0], sides[1], transfer.rate)
+
+    def _take_case(self, case: Hypotheses) -> None:
+        require(self.zeros.keys() <= self.parameters.keys(), "what is set to zero is no parameter")
+        self.parameters = {name: own for name, own in self.parameters.items() if name not in self.zeros}
+        self.ring.intervals |= dict.fromkeys(self.zeros, REAL)
+        for formula in case.positive:
+            self.ring.assume_positive(self.ring(self.constant(formula)))
 
     def _take_roles(self, written: list[Flow]) -> None:
         setting = self.setting
@@ -202,6 +225,18 @@ class Subject:
         require(self.exits.keys().isdisjoint([*self.parameters, *self.states]), "an exit rate has a name of the spec")
         require(all(self.exits[symbol(own.name)] == own.rate for own in self.setting.exits), "a name has two meanings")
         self.ring.intervals |= {name: REAL for name, rate in self.exits.items() if self.sign(rate) != 1}
+
+
+def _without(setting: Setting, zeros: Mapping[Expr, Expr]) -> Setting:
+    """The same choices where these parameters are zero, so that R0 is the same function there."""
+    state = setting.disease_free and {name: value.xreplace(zeros) for name, value in setting.disease_free.items()}
+    return replace(
+        setting,
+        flows=setting.flows and [replace(own, rate=own.rate.xreplace(zeros)) for own in setting.flows],
+        totals=[replace(own, value=own.value.xreplace(zeros)) for own in setting.totals],
+        exits=[replace(own, rate=own.rate.xreplace(zeros)) for own in setting.exits],
+        disease_free=state,
+    )
 
 
 def _written_out(spec: Model, setting: Setting) -> tuple[Model, System]:

@@ -48,6 +48,7 @@ class A4:
 
 @dataclass(frozen=True)
 class A5:
+    by_rows: bool  # the Jacobian J without infection is cooperative, and J x is negative at the state x
     relative: bool  # each occupied compartment's relative growth rate, which is zero, is taken from the diagonal
     infected: list[Block] | None = None
     uninfected: list[Block] | None = None
@@ -109,6 +110,9 @@ def a5(subject: Subject, certificate: A5) -> Shown:
     infected = stable(ring, [[-ring(entry) for entry in row] for row in V], subject.infected)
     laws = subject.laws.on(subject.uninfected)
     jacobian = laws.reduced(lambda x, y: _entry(subject, state, x, y, certificate.relative), ring.number)
+    if certificate.by_rows:
+        require(not laws.weights, "the test by rows is not tried with conserved totals")
+        jacobian = [list(column) for column in zip(*(_scaled_row(subject, state, x) for x in laws.free), strict=True)]
     uninfected = stable(ring, jacobian, laws.free)
     reproduction.require_at_rest(subject, state, subject.live)
     provisos = [*reproduction.where_it_exists(subject, state), *subject.totals_of(state)]
@@ -145,6 +149,21 @@ def _entry(subject: Subject, state: State, x: Expr, y: Expr, relative: bool) -> 
         return subject.ring(derivative(rhs, y).xreplace(state))
     growth = rhs / x if x == y and state[x] != 0 else 0
     return subject.ring((derivative(rhs, y) - growth).xreplace({z: 0 for z, value in state.items() if value == 0}))
+
+
+def _scaled_row(subject: Subject, state: State, x: Expr) -> list[Ratio]:
+    """Of the Jacobian in the coordinates x/x0, with the occupied compartments as positive symbols.
+
+    The relative growth rate is zero, and is taken from the row's sum, and from an entry whose sign that shows.
+    """
+    ring, empty = subject.ring, {y: sympy.S.Zero for y, value in state.items() if value == 0}
+    rhs = subject.settled(subject.rhs[x], subject.no_infection)
+    scale = {y: sympy.S.One if y in empty else y for y in subject.uninfected}
+    growth = ring.zero if x in empty else ring((rhs / x).xreplace(empty))
+    row = {y: ring(derivative(rhs, y).xreplace(empty) * scale[y] / scale[x]) for y in subject.uninfected}
+    others = {y: entry - growth if ring.sign(entry) is None else entry for y, entry in row.items() if y != x}
+    diagonal = ring.sum(row.values()) - growth - ring.sum(others.values())
+    return [others.get(y, diagonal) for y in subject.uninfected]
 
 
 def _unsettled(flow: Flow) -> Text:

@@ -6,13 +6,13 @@ are at most proportional to it falls at most exponentially, and never reaches ze
 
 import itertools
 import operator
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.budget import charge
+from compartmental.algebra.forms import by_form
 from compartmental.algebra.kinks import breakable, divisors
 from compartmental.algebra.regions import Bound, is_invariant, is_nonnegative
 from compartmental.model.expressions import nodes
@@ -46,7 +46,7 @@ def non_negative(subject: Subject, certificate: NonNegative) -> Shown:
             _require_stop(subject, -count * flow.rate, x, within)
     totals = _corners(subject, within)
     slopes = {x.name: slope for x, slope in boundary.items()}
-    return Shown(replace(certificate, boundary=slopes, positive=totals), starts_within(within) + _starts_with(totals))
+    return Shown(replace(certificate, boundary=slopes, positive=totals), starts_within(within) + starts_with(totals))
 
 
 def unique(subject: Subject, certificate: Unique) -> Shown:
@@ -58,10 +58,10 @@ def unique(subject: Subject, certificate: Unique) -> Shown:
             subject.premise("well_posed.non_negative", "solutions are not shown to stay non-negative")
         totals += [total for own in divisors([rate]) for total in _keeping_positive(subject, own, within)]
     totals = list(dict.fromkeys(totals))
-    is_plain = all(
-        subject.ring.is_nonnegative(rate) for total in totals for rate, _ in subject.net(Add.make_args(total))
-    )
-    provisos = _starts_with(totals) if is_plain else starts_within(within) + _starts_with(totals)
+    changing = [rate for total in totals for rate, _ in subject.net(Add.make_args(total))]
+    varying = [own for own in divisors(rates) if own.has(*subject.states)]
+    is_plain = all(map(subject.ring.is_nonnegative, changing)) and all(map(subject.sign, varying))
+    provisos = starts_with(totals) if is_plain else starts_within(within) + starts_with(totals)
     return Shown(replace(certificate, positive=totals), provisos)
 
 
@@ -75,7 +75,7 @@ def starts_within(bounds: list[Bound]) -> list[Proviso]:
     return for_starts([bound.text for bound in bounds])
 
 
-def _starts_with(totals: list[Expr]) -> list[Proviso]:
+def starts_with(totals: list[Expr]) -> list[Proviso]:
     return for_starts([math(total, ">", 0.0) for total in totals], "with")
 
 
@@ -90,7 +90,7 @@ def _corners(subject: Subject, within: list[Bound]) -> list[Expr]:
         varying = [own for own in divisors([rate]) if not own.free_symbols.isdisjoint(subject.states)]
         if not varying:
             continue
-        if not (_is_nonnegative(subject, rate, within) and all(_is_bounded(subject, rate / x) for x in sources)):
+        if not (_is_nonnegative(subject, rate, within) and all(is_locally_bounded(subject, rate / x) for x in sources)):
             totals += [total for own in varying for total in _keeping_positive(subject, own, within)]
     return list(dict.fromkeys(totals))
 
@@ -116,7 +116,7 @@ def _outcomes_below(subject: Subject, test: sympy.Basic, x: Expr) -> list[sympy.
     gap = test.lhs - test.rhs
     if sign := _slope_sign(subject, gap, x):
         return [test.func(-sign, 0)]
-    if sign := _sign_without(subject, gap, [x]):
+    if sign := subject.sign_without(gap, [x]):
         return [test.func(sign, 0)]
     return [sympy.true, sympy.false]
 
@@ -126,23 +126,16 @@ def _slope_sign(subject: Subject, formula: Expr, x: Expr) -> int | None:
     return None if (formula / x).has(*subject.states) else subject.sign(formula / x)
 
 
-def _sign_without(subject: Subject, formula: Expr, empty: Iterable[Expr]) -> int | None:
-    try:
-        return subject.sign(subject.settled(formula, dict.fromkeys(empty, sympy.S.Zero)))
-    except ZeroDivisionError:
-        return None
-
-
 def _is_lipschitz(subject: Subject, node: Expr, members: list[Expr]) -> bool:
     """Where the members are near zero, and given that its arguments are."""
     if node.is_Pow and subject.sign(node.exp - 1) in (0, 1):
         return True
     if node.is_Pow or isinstance(node, sympy.log):
-        return _sign_without(subject, node.args[0], members) == 1
+        return subject.sign_without(node.args[0], members) == 1
     return isinstance(node, sympy.Abs | sympy.Min | sympy.Max)
 
 
-def _is_bounded(subject: Subject, formula: Expr) -> bool:
+def is_locally_bounded(subject: Subject, formula: Expr) -> bool:
     """On bounded non-negative states: each term of the numerator is a multiple of a term of the denominator."""
     ring = subject.ring
     if not subject.is_rational([formula]) or not ring.sign(ring(formula).bottom):
@@ -159,24 +152,34 @@ def _keeping_positive(subject: Subject, divisor: Expr, within: list[Bound]) -> l
     if divisor.free_symbols.isdisjoint(subject.states):
         return []
     ring, top = subject.ring, subject.ring(divisor).top
+    if not ring.sign(top) and any(_is_positive_up_to(subject, divisor, bound) for bound in within):
+        return []
     require(ring.sign(top), [math(divisor), " is a denominator, and may be zero"])
     numerator, present = ring.expanded(top), [x for x in subject.states if x in divisor.free_symbols]
-    if _sign_without(subject, numerator, present):
+    if subject.sign_without(numerator, present):
         return []
-    members = [x for x in present if _sign_without(subject, numerator, set(present) - {x})]
+    members = [x for x in present if subject.sign_without(numerator, set(present) - {x})]
     losses = [rate for rate, count in subject.net(members) if count < 0 or not _is_nonnegative(subject, rate, within)]
     is_kept = members and all(_is_proportional(subject, rate, members) for rate in losses)
     require(is_kept, [math(divisor), " is a denominator, and may reach zero"])
     return [Add(*members)]
 
 
+def _is_positive_up_to(subject: Subject, divisor: Expr, bound: Bound) -> bool:
+    """An affine function, such as H - sigma*Q, is least at a corner of the region."""
+    members = set(bound.members)
+    is_affine = by_form(divisor, subject.states).keys() <= {1, *members}
+    corners = [divisor, *(divisor.xreplace({x: bound.limit}) for x in members)]
+    return is_affine and all(subject.sign_without(corner, members) == 1 for corner in corners)
+
+
 def _is_proportional(subject: Subject, rate: Expr, members: list[Expr]) -> bool:
     """Whether a rate vanishes with a total, and has no denominator that could."""
     below = [own for own in divisors([rate]) if own.has(*subject.states)]
-    is_safe = all(subject.sign(own) and _sign_without(subject, own, subject.states) for own in below)
+    is_safe = all(subject.sign(own) and subject.sign_without(own, subject.states) for own in below)
     is_per_capita = any(x in sympy.Mul.make_args(rate) for x in members)
     is_gentle = is_per_capita or all(_is_lipschitz(subject, node, members) for node in breakable([rate], members))
-    return is_safe and is_gentle and _sign_without(subject, rate, members) == 0
+    return is_safe and is_gentle and subject.sign_without(rate, members) == 0
 
 
 def _is_smooth_power(subject: Subject, node: Expr) -> bool:

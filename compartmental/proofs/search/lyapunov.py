@@ -1,6 +1,4 @@
-"""For the disease-free state: regions that every solution approaches, and a linear Lyapunov function."""
-
-from collections.abc import Iterator, Sequence
+"""For the disease-free state: the linear Lyapunov function from the left Perron vector."""
 
 import sympy
 from sympy import Add, Expr
@@ -8,45 +6,10 @@ from sympy import Add, Expr
 from compartmental.algebra import matrices
 from compartmental.algebra.graphs import blocks
 from compartmental.algebra.naming import size
-from compartmental.algebra.regions import Bound
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
-from compartmental.proofs.check import reproduction
-from compartmental.proofs.check.disease_free_global import is_nonnegative_by_cases, require_comparison
-from compartmental.proofs.check.statements import Rejected
-from compartmental.proofs.check.subject import Subject
 
 _LONGEST = 3000
-
-
-def regions(subject: Subject, totals: Sequence[Bound]) -> Iterator[tuple[list[Bound], list[str]]]:
-    """From the widest on, each with the compartments that must be compared with the equations without infection."""
-    yield [], []
-    if totals:
-        yield list(totals), []
-    compared, state = _slowed(subject), reproduction.disease_free(subject)
-    ceilings = [Bound(x, state[x]) for x in compared if subject.sign(state[x]) == 1]
-    if not ceilings:
-        return
-    names, capped = [x.name for x in compared], {bound.total for bound in ceilings}
-    yield ceilings, names
-    yield [*ceilings, *(total for total in totals if capped.isdisjoint(total.members))], names
-    exact = [total for total in totals if total.exact]
-    held = {member for total in exact for member in total.members}
-    yield [*exact, *(bound for bound in ceilings if bound.total not in held)], names
-
-
-def _slowed(subject: Subject) -> list[Expr]:
-    """Compartments that in the long run cannot exceed their disease-free values."""
-    healthy = {x: subject.rhs[x].xreplace(subject.no_infection) for x in subject.uninfected}
-    kept = [x for x, rhs in healthy.items() if is_nonnegative_by_cases(subject, rhs - subject.rhs[x], [])]
-    while lost := [x for x in kept if healthy[x].has(*(set(subject.states) - set(kept)))]:
-        kept = [x for x in kept if x not in lost]
-    try:
-        require_comparison(subject, kept)
-    except Rejected:
-        return []
-    return kept
 
 
 def perron_function(problem: Problem, r0: ReproductionNumber) -> Expr | None:

@@ -1,16 +1,19 @@
 """An order in which the populations bound one another, and the bound on each."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import sympy
 from sympy import Add, Expr
 
+from compartmental.algebra import matrices
+from compartmental.algebra.forms import by_form
 from compartmental.algebra.regions import Bound, is_nonnegative
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.derivative import derivative
 from compartmental.model.functions import Min
 from compartmental.model.prose import math
-from compartmental.proofs.check.bounded import Bounded, Population, is_bounded, linear_part
+from compartmental.proofs.check.bounded import Bounded, Population, is_bounded, is_input, linear_part
 from compartmental.proofs.check.statements import Rejected
 from compartmental.proofs.check.subject import Subject
 
@@ -26,14 +29,17 @@ def find_bounds(problem: Problem, subject: Subject, capacities: Sequence[Bound])
     while waiting:
         proposals = (own for total in waiting for own in _proposals(problem, subject, total, known, bounds))
         population = next((own for own in proposals if is_bounded(subject, own, known, bounds)), None)
+        population = population or _at_capacity(subject, waiting) or _weighted(subject, waiting, known)
         if population is None and len(waiting) == 1:
             raise Rejected(["no bound was found for ", math(waiting[0])])
         if population is None:
             waiting = [Add(*waiting)]  # they may bound one another
             continue
-        waiting.remove(population.total)
+        members = population.total.free_symbols.intersection(subject.states)
+        rests = (total.xreplace(dict.fromkeys(members, sympy.S.Zero)) for total in waiting)
+        waiting = [total for total in rests if total != 0]
         found.append(population)
-        known.update(Add.make_args(population.total))
+        known.update(members)
         if population.limit is not None:
             bounds.append(Bound(population.total, population.limit, population.exact))
     return Bounded(found)
@@ -53,6 +59,49 @@ def _proposals(
             yield _by_losses(subject, total, inflow, _least(problem, losses), bounds)
     yield Population(total, "falling", limit, None, None, exact=False)
     yield Population(total, "crowded", None, None, None, exact=False)
+
+
+def _at_capacity(subject: Subject, waiting: list[Expr]) -> Population | None:
+    """A compartment x whose inflow has a factor 1 - x/K."""
+    for x in (x for total in waiting for x in Add.make_args(total)):
+        change = by_form(subject.rhs[x], subject.states)
+        inflows = [form for form in change if form * x in change and not form.has(x) and form != 1]
+        if inflows and x in change:
+            limit = subject.ring.expression(subject.ring(-change[inflows[0]] / change[inflows[0] * x]))
+            population = Population(x, "capacity", limit, None, -change[x], exact=False)
+            if subject.sign(limit) == 1 and is_bounded(subject, population, set(), []):
+                return population
+    return None
+
+
+def _weighted(subject: Subject, waiting: list[Expr], known: set[Expr]) -> Population | None:
+    for total in waiting:
+        for weigh in (_with_sources, _by_stays):
+            with suppress(Rejected, ZeroDivisionError):
+                population = Population(weigh(subject, total, known), "weighted", None, None, None, exact=False)
+                if is_bounded(subject, population, known, []):
+                    return population
+    return None
+
+
+def _with_sources(subject: Subject, total: Expr, known: set[Expr]) -> Expr:
+    """With enough of each bounded compartment that loses what the total gains."""
+    losses = {x: by_form(subject.rhs[x], subject.states) for x in subject.live if x in known}
+    weighted = total
+    for form, gain in by_form(total.xreplace(subject.rhs), subject.states).items():
+        sources = [x for x, own in losses.items() if form in own and subject.sign(own[form]) == -1]
+        if sources and subject.sign(gain) == 1 and not is_input(subject, form, known):
+            weighted -= gain / losses[sources[0]][form] * sources[0]
+    return weighted
+
+
+def _by_stays(subject: Subject, total: Expr, _: set[Expr]) -> Expr:
+    """A stable linear part: each member weighs the time that it and all its offspring spend among the members."""
+    ring, members = subject.ring, Add.make_args(total)
+    changes = [by_form(subject.rhs[x], subject.states) for x in members]
+    transposed = [[ring(-own.get(y, sympy.S.Zero)) for own in changes] for y in members]
+    stays = matrices.solve(transposed, [[ring.one] for _ in members])
+    return Add(*(ring.expression(row[0]) * x for row, x in zip(stays, members, strict=True)))
 
 
 def _by_losses(subject: Subject, total: Expr, inflow: Expr, loss: Expr, bounds: list[Bound]) -> Population:

@@ -1,7 +1,7 @@
 """The report of an analysis: the answer first, then its derivation. Each section is listed here."""
 
 from compartmental.report.document import Block, Document, Section
-from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0
+from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0, theorems
 from compartmental.report.sections.answer import answer
 from compartmental.report.sections.model import model_blocks, title
 from compartmental.report.sections.planning import planning
@@ -23,11 +23,14 @@ def analysis_report(analysis: Analysis) -> Document:
         derivation = [*r0.next_generation(study, definitions), *r0.cases(analysis.case_distribution)]
         sections["Reproduction number"] = [*derivation, *proofs.threshold(analysis.threshold, analysis.assumptions)]
         sections["Disease-free state"] = equilibria.disease_free(study, free, definitions)
+        burnout = [own for own in analysis.theorems if own.id == "burnout" and not own.hypotheses]
+        sections["Disease-free state"] += common.verdicts(*(burnout or (free.local, free.global_)))
     if endemic:
         sections["Endemic states"] = equilibria.endemic(study, endemic, definitions)
     if free and endemic and endemic.forms != []:
         direction = bifurcation.direction(problem, analysis.bifurcation, definitions)
         sections["Bifurcation at R0 = 1"] = [*direction, figures.branches(analysis)] if has_values else direction
+    sections["Further theorems"] = theorems.further(analysis.theorems, definitions) if free else []
     sections["Claims"] = proofs.claims(analysis, definitions)
     if study.r0.value:
         sections["Sensitivity and control"] = [*planning(analysis), figures.sensitivity(analysis)]

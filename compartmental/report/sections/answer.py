@@ -12,11 +12,14 @@ from compartmental.analysis.study import Snapshot
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.prose import Text, inlines, listed, math, rounded
-from compartmental.model.provisos import sentences
-from compartmental.proofs.verdict import Verdict
 from compartmental.report.document import Block, Equations, Finding, Paragraph
-from compartmental.report.sections import common
+from compartmental.report.sections import common, theorems
 from compartmental.results.analysis import Analysis
+
+_ENDS = {
+    "disease_free.global": "every solution tends to the disease-free state",
+    "endemic.global": "every solution with infection settles at the endemic state",
+}
 
 
 def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
@@ -37,7 +40,16 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         return [*blocks, Paragraph(["Numbers need values for ", *missing, "."])]
     if analysis.period:
         return [*blocks, Paragraph(_seasonal(analysis))]
-    said = filter(None, [_frozen(analysis), _invasion(analysis, given), _at_start(given), _ending(analysis, problem)])
+    said = filter(
+        None,
+        [
+            _frozen(analysis),
+            _invasion(analysis, given),
+            _at_start(given),
+            _ending(analysis),
+            _long_run(analysis, problem),
+        ],
+    )
     text = [part for sentence in said for part in (" ", *inlines(sentence))]
     return [*blocks, Paragraph(text[1:]), *_states(analysis, problem.model)]
 
@@ -114,21 +126,24 @@ def _at_start(given: Snapshot) -> str:
     )
 
 
-def _applies(problem: Problem, verdict: Verdict) -> bool:
-    """A proof speaks of values strictly inside their ranges, which the given ones need not be."""
-    return verdict.is_proved and not problem.outside
+def _long_run(analysis: Analysis, problem: Problem) -> Text:
+    """The strongest theorem that applies at the given values."""
+    found, r0 = analysis.theorems, analysis.r0.value
+    if theorem := theorems.applying(found, "burnout"):
+        return theorems.cited(problem, "infection dies out in the end, whatever R0 is", theorem)
+    if r0 is None or r0 == 1:
+        return ""
+    name = "endemic.global" if r0 > 1 else "disease_free.global"
+    if theorem := theorems.applying(found, name):
+        return theorems.cited(problem, _ENDS[name], theorem)
+    special = inlines(theorems.elsewhere(found, name, _ENDS[name]))
+    if r0 > 1 and (theorem := theorems.applying(found, "persistence")):
+        persists = inlines(theorems.cited(problem, "infection persists", theorem))
+        return [*persists, " ", *special] if any(special) else persists
+    return special if any(special) else ""
 
 
-def _proved(conclusion: str, verdict: Verdict) -> Text:
-    is_frozen = any(proviso.kind in ("time", "events") for proviso in verdict.provisos)
-    opening = "For the frozen model it is proved that" if is_frozen else "It is proved that"
-    return [
-        f"{opening} {conclusion}.",
-        *sentences(own for own in verdict.provisos if own.kind not in ("time", "events")),
-    ]
-
-
-def _ending(analysis: Analysis, problem: Problem) -> Text:
+def _ending(analysis: Analysis) -> Text:
     endemic, free, r0 = analysis.endemic, analysis.disease_free, analysis.r0.value
     if endemic is None:
         return ""
@@ -137,11 +152,11 @@ def _ending(analysis: Analysis, problem: Problem) -> Text:
     if analysis.final_size and not count:
         return _runs_out(analysis.final_size)
     if not count:
-        if free and r0 is not None and r0 < 1 and _applies(problem, free.global_):
-            return _proved("every solution tends to the disease-free state", free.global_)
+        if r0 is not None and r0 < 1 and theorems.applying(analysis.theorems, "disease_free.global"):
+            return ""
         return ("There is no endemic state." if endemic.complete else "No endemic state was found.") + caveat
-    if r0 is not None and r0 > 1 and count == 1 and _applies(problem, endemic.global_):
-        return _proved("every solution with infection settles at the endemic state", endemic.global_)
+    if r0 is not None and r0 > 1 and count == 1 and theorems.applying(analysis.theorems, "endemic.global"):
+        return ""
     if free and free.stable and stable:
         return "But a stable endemic state exists too, so a large infection can persist." + caveat
     if count == 1:

@@ -36,8 +36,7 @@ def disease_free(study: Study, state: DiseaseFree, definitions: common.Definitio
     if study.found.others:
         blocks.append(Paragraph(_PREFERRED))
     points = [(state.point, state.characteristic)] if state.point else []
-    blocks += routh_hurwitz(problem, state.characteristic, points, definitions)
-    return blocks + common.verdicts(state.local, state.global_)
+    return blocks + routh_hurwitz(problem, state.characteristic, points, definitions)
 
 
 def endemic(study: Study, states: EndemicStates, definitions: common.Definitions) -> list[Block]:

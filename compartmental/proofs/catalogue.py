@@ -1,0 +1,105 @@
+"""All the theorems of an analysis: for all values, and under the weakest hypotheses with which more can be proved."""
+
+import operator
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from compartmental.model.expressions import symbol
+from compartmental.proofs.check.checker import Checked
+from compartmental.proofs.check.statements import ABOVE, PUBLISHED, STATEMENTS, Condition, Hypotheses
+from compartmental.proofs.search.special_cases import special_cases
+from compartmental.proofs.theorems import Theorems
+from compartmental.proofs.verdict import Theorem, Verdict, certificate_data, hypotheses_of, starts_of
+
+# By name: the attribute of `Theorems`, and the stronger statement that makes it needless.
+_WELL_POSED = {
+    "well_posed.non_negative": ("positivity", ""),
+    "well_posed.bounded": ("boundedness", ""),
+    "well_posed.unique": ("uniqueness", ""),
+}
+_LOCAL = {"disease_free.local": ("disease_free_local", ""), "endemic.near_threshold": ("near_threshold", "")}
+_ONLY_IF_NEEDED = {"disease_free.stricter": ("stricter", "disease_free.global"), "burnout": ("burnout", "threshold")}
+_GLOBAL = {
+    "disease_free.global": ("disease_free_global", ""),
+    "persistence": ("persistence", ""),
+    "endemic.existence": ("existence", ""),
+    "endemic.unique": ("unique_above", "endemic.existence"),
+    "endemic.local": ("endemic_local", ""),
+    "endemic.global": ("endemic_global", ""),
+}
+_ALWAYS_LISTED = ("persistence", "endemic.near_threshold")  # they have no other place to give their reason
+_HOLDS = {"==": operator.eq, "<": operator.lt, ">": operator.gt}
+_MOST_CASES = 8
+
+
+class Catalogue:
+    def __init__(self, general: Theorems) -> None:
+        self._general, self._study, self._problem = general, general.study, general.problem
+        self._found: list[tuple[str, Theorems, Theorem]] = []
+
+    @cached_property
+    def theorems(self) -> list[Theorem]:
+        has_r0 = bool(self._problem.structure.infected and self._study.found)
+        wanted = _WELL_POSED | (_LOCAL | _GLOBAL | _ONLY_IF_NEEDED if has_r0 else {})
+        base = self._general
+        self._add(base, wanted)
+        if has_r0 and base.threshold.is_proved:
+            self._add_special_cases(base)
+        zeros = [name for name in self._problem.outside if self._problem.given.exact[symbol(name)] == 0]
+        if zeros and len(zeros) == len(self._problem.outside):
+            self._add(base.in_case(Hypotheses(zeros, base.checker.case.positive)), wanted, even_if_known=True)
+        order = list(STATEMENTS)
+        return [theorem for *_, theorem in sorted(self._found, key=lambda own: order.index(own[2].id))]
+
+    @property
+    def lemmas(self) -> list[dict[str, Any]]:
+        """The certificates that the theorems rest on, and that are in no verdict."""
+        _ = self.theorems
+        found = []
+        for theorems in dict.fromkeys(own for _, own, _ in self._found):
+            listed = {name for name, own, _ in self._found if own is theorems}
+            for name, proof in theorems.proofs.items():
+                is_needed = theorems.checker.case or name in PUBLISHED
+                if is_needed and name not in listed:
+                    found.append({"case": theorems.checker.case, "certificate": certificate_data(proof)})
+        return found
+
+    def _add_special_cases(self, base: Theorems) -> None:
+        if all(self._is_known(name, base.checker.case) for name in _GLOBAL if name not in PUBLISHED):
+            return
+        cases = base.attempt(lambda: special_cases(base.checker.subject, base.populations), 0.1)[0] or []
+        for zeros in cases[:_MOST_CASES]:
+            self._add(base.in_case(Hypotheses(zeros, base.checker.case.positive)), _GLOBAL)
+
+    def _add(self, theorems: Theorems, wanted: dict[str, tuple[str, str]], *, even_if_known: bool = False) -> None:
+        case = theorems.checker.case
+        for name, (attribute, stronger) in wanted.items():
+            is_known = self._is_known(name, case, exactly=even_if_known)
+            if is_known or stronger in theorems.proofs or self._is_known(stronger, case, exactly=even_if_known):
+                continue
+            verdict = getattr(theorems, attribute)
+            if verdict.is_proved or (name in _ALWAYS_LISTED and not case):
+                self._found.append((name, theorems, self._theorem(name, theorems.explained(verdict), case)))
+
+    def _is_known(self, name: str, case: Hypotheses, *, exactly: bool = False) -> bool:
+        """Whether it is proved with no more hypotheses than these."""
+        others: Iterator[Hypotheses] = (own.case for known, _, own in self._found if known == name and own.is_proved)
+        if exactly:
+            return case in others
+        return any(set(own.zeros) <= set(case.zeros) and set(own.positive) <= set(case.positive) for own in others)
+
+    def _theorem(self, name: str, verdict: Verdict, case: Hypotheses) -> Theorem:
+        order = self._general.checker.spec.order
+        conditions = verdict.finding.conditions if isinstance(verdict.finding, Checked) else ()
+        applies = None
+        if not self._problem.given.missing:
+            applies = set(self._problem.outside) <= set(case.zeros) and all(map(self._holds, conditions))
+        hypotheses, starts = hypotheses_of(conditions, order), starts_of(name, verdict.provisos, order)
+        return Theorem(verdict.finding, verdict.argument, PUBLISHED.get(name, name), hypotheses, starts, applies, case)
+
+    def _holds(self, condition: Condition) -> bool:
+        if condition == ABOVE:
+            return (self._study.r0.value or 0) > 1
+        at = self._problem.names.at(self._problem.given.exact)
+        return bool(_HOLDS[condition.relation](at(condition.left - condition.right), 0))

@@ -1,0 +1,54 @@
+"""The theorems that have no other place in the report, and what the answer says of those that apply."""
+
+from collections.abc import Sequence
+
+from compartmental.analysis.structure.problem import Problem
+from compartmental.model.prose import Inline, Text, listed, math
+from compartmental.model.provisos import sentences
+from compartmental.proofs.check.statements import ABOVE
+from compartmental.proofs.verdict import Theorem
+from compartmental.report.document import Block, Paragraph
+from compartmental.report.sections import common
+
+_NEW = ("persistence", "endemic.near_threshold", "boundary.global")
+_APPLIES = {True: "Its hypotheses hold at the given values.", False: "Its hypotheses do not hold at the given values."}
+
+
+def further(theorems: Sequence[Theorem], definitions: common.Definitions) -> list[Block]:
+    blocks: list[Block] = []
+    for theorem in theorems:
+        if theorem.hypotheses or theorem.id in _NEW:
+            finding, *proof = common.verdict(theorem)
+            blocks += [finding, *definitions.where(*(own.left for own in theorem.conditions if own != ABOVE))]
+            blocks += (
+                [Paragraph(_APPLIES[theorem.applies])] if theorem.hypotheses and theorem.applies is not None else []
+            )
+            blocks += proof
+    return blocks
+
+
+def applying(theorems: Sequence[Theorem], name: str) -> Theorem | None:
+    return next((own for own in theorems if own.id == name and own.is_proved and own.applies), None)
+
+
+def cited(problem: Problem, conclusion: str, theorem: Theorem) -> Text:
+    """With the hypotheses that the given values meet, and every proviso."""
+    is_frozen = any(proviso.kind in ("time", "events") for proviso in theorem.provisos)
+    opening = "For the frozen model it is proved that" if is_frozen else "It is proved that"
+    reasons: list[Inline] = []
+    for own in theorem.conditions:
+        if own.left in problem.names.definitions and own != ABOVE:
+            value = problem.names.at(problem.given.exact).number(own.left) or 0.0
+            reasons.append(math(own.left, "≈", value, own.relation, own.right))
+        elif own != ABOVE:
+            reasons.append(own.text)
+    since = [", since ", *listed(reasons)] if reasons else []
+    provisos = sentences(own for own in theorem.provisos if own.kind not in ("time", "events"))
+    return [f"{opening} {conclusion}", *since, ".", *provisos]
+
+
+def elsewhere(theorems: Sequence[Theorem], name: str, conclusion: str) -> Text:
+    """What is proved under hypotheses that the given values do not meet."""
+    cases = [listed(c.text for c in own.conditions) for own in theorems if own.id == name and own.hypotheses]
+    choices = [part for case in cases[:2] for part in (", or with ", *case)][1:]
+    return [f"That {conclusion} is proved with ", *choices, ", but not at these values."] if cases else ""
