@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from compartmental.diagnostics import SpecError as SpecError
     from compartmental.display import plot as plot
     from compartmental.display import render as render
+    from compartmental.language.assumptions import assume as assume
     from compartmental.language.write import dumps as dumps
     from compartmental.loading import load as load
     from compartmental.loading import loads as loads
@@ -42,6 +43,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "load": "loading",
     "loads": "loading",
+    "assume": "language.assumptions",
     "dumps": "language.write",
     "to_sbml": "sbml.write",
     "Model": "model.model",

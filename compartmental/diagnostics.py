@@ -28,6 +28,7 @@ CATALOGUE = {
     "wrong-index": Kind("error", "Subscripts do not fit a family's indices.", "Follow the order of the declaration."),
     "wrong-shape": Kind("error", "A list has the wrong number of values.", "Give one value for each label."),
     "out-of-range": Kind("error", "A value or subscript is outside its range.", "Change the value or the range."),
+    "broken-assumption": Kind("error", "Values break what `assume` states.", "Change the values or the assumption."),
     "invalid-number": Kind("error", "A value is not a finite real number.", "Look for a division by zero."),
     "flows-and-equation": Kind("error", "A compartment has flows and an equation.", "Keep one or the other."),
     "empty-model": Kind(
@@ -97,6 +98,11 @@ CATALOGUE = {
     ),
     "not-an-equilibrium": Kind(
         "warning", "The state given by `disease_free` is not an equilibrium.", "R0 then describes that instant only."
+    ),
+    "missing-assumption": Kind(
+        "warning",
+        "A rate or the disease-free state may be negative for some values, which limits what is proved.",
+        "State what the parameters obey, as in `assume p + q < 1`.",
     ),
     "other-totals": Kind(
         "warning",

@@ -12,6 +12,7 @@ COMPARTMENTS = 100_000  # counting each element of a family
 FAMILY_SIZE = 4_000_000  # elements of a parameter, members of a flow, terms of a sum
 EXPRESSION_SIZE = 10_000_000  # of one expression with every `let` written out
 CERTIFICATE_CHARACTERS = 4_000_000  # in all the formulas of an analysis that is verified
+ASSUMPTIONS = 500  # comparisons, with loops written out
 DIAGNOSTICS = 50  # errors reported for one file
 POINTS = 10_000_000  # output times of one run
 STORED_NUMBERS = 200_000_000  # in one result

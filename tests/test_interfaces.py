@@ -13,6 +13,7 @@ SIGNATURES = {
     "load": "path",
     "loads": "text * folder",
     "dumps": "model",
+    "assume": "model",
     "to_sbml": "model",
     "proportions": "model",
     "with_r0": "model r0 by * at period",
@@ -55,7 +56,7 @@ FLAGS = {
 }
 VERDICT = "status statement provisos argument reason counterexample certificate"
 ANALYSIS = {
-    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting",
+    "": "schema model equations infected new_infections counters empty assuming assumptions_made provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting",
     "r0": "expression value reason routes at_start periodic",
     "next_generation expression": "F V K receiving",
     "next_generation value": "F V K",
@@ -104,7 +105,7 @@ def test_the_public_names():
 
 @pytest.mark.parametrize("command", FLAGS)
 def test_the_flags(cli, command):
-    assert {"set", "scenario", "r0", "by", *FLAGS[command].split()} <= set(
+    assert {"set", "assume", "scenario", "r0", "by", *FLAGS[command].split()} <= set(
         re.findall(r"--([\w-]+)", cli(command, "--help")[1])
     )
 

@@ -1,22 +1,26 @@
 """A model written out as scalar equations, for the algebra. Only models of modest size have one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.algebra.ring import POSITIVE, Interval, Ring, is_opaque
+from compartmental.algebra.budget import Budget, TooBig
+from compartmental.algebra.ring import Interval, Ring, is_opaque
+from compartmental.model.assumptions import fixed_by, margins
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import Total, names_in, nodes, symbol
+from compartmental.model.freeze import specialised
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
-from compartmental.model.records import Flow, Parameter
+from compartmental.model.records import Assumption, Flow, Parameter
 
 MOST_COMPARTMENTS, _MOST_PARTS, _DEEPEST = 100, 40_000, 60
+_MOST_ASSUMED = 200  # parameters, for which it is asked whether any values are left
 
 
 class System:
@@ -33,11 +37,8 @@ class System:
         initial = (self.expansion.scalar(value) for c in model.compartments for value in c.initial)
         self.initial = [zeros.get(state, value) for state, value in zip(self.states, initial, strict=True)]
         self._slopes: dict[tuple[int, int], Expr] = {}
-        self.intervals = {
-            symbol(name): _admissible(p, v)
-            for p in model.parameters
-            for name, v in zip(p.elements, p.values, strict=True)
-        }
+        self.intervals = _intervals(model.parameters)
+        self.margins = margins(model)  # which the spec assumes to be positive
 
     @cached_property
     def rates(self) -> list[Expr]:
@@ -80,9 +81,14 @@ class System:
 
     def new_ring(self, *, parameters: bool = True) -> Ring:
         """A ring with room for the states, for names given to things, and for what is not rational."""
-        opaque = {node for rate in self.rates for node in nodes(rate) if is_opaque(node)}
+        assumed = self.margins if parameters else []
+        opaque = {node for own in (*self.rates, *assumed) for node in nodes(own) if is_opaque(node)}
         count = len(self.intervals) * parameters + 4 * len(self.states) + 4 * len(opaque) + 24
-        return Ring(count, self.intervals)
+        ring = Ring(count, self.intervals)
+        for margin in assumed:
+            with suppress(TooBig, ZeroDivisionError):  # without it, less is proved
+                ring.assume_positive(ring(margin))
+        return ring
 
     def is_rational(self, expressions: Sequence[Expr]) -> bool:
         """Whether these are rational functions of the states."""
@@ -114,6 +120,22 @@ def write_out(model: Model, empty: Sequence[int] = ()) -> System | None:
     return System(model, empty) if parts <= _MOST_PARTS and max(depth for *_, depth in rates) <= _DEEPEST else None
 
 
+def impossible_assumption(model: Model, budget: Budget) -> Assumption | None:
+    """The first inequality that is shown to leave no values strictly inside it, those before it and the ranges."""
+    model = specialised(model, fixed_by(model))
+    each = [(own, margin) for own in model.assumptions for margin in margins(replace(model, assumptions=(own,)))]
+    # An assumption in numbers alone is true or false, which the check of the values reports.
+    each = [(own, margin) for own, margin in each if not margin.is_number]
+    parts = {node for _, margin in each for node in nodes(margin) if node.is_Symbol or is_opaque(node)}
+    if not each or len(parts) > _MOST_ASSUMED:
+        return None
+    needed = model.needed(*(side for own, _ in each for side in (own.left, own.right)))
+    ring = Ring(2 * len(parts) + 4, _intervals(p for p in model.parameters if p.name in needed))
+    with suppress(TooBig, ZeroDivisionError), budget.step():
+        return next((own for own, margin in each if not ring.assume_positive(ring(margin))), None)
+    return None
+
+
 def _has_tower(model: Model) -> bool:
     """Whether a power's exponent holds a power of a compartment. Given a count, sympy would compute it exactly."""
     varying = model.dependents({compartment.name for compartment in model.compartments})
@@ -131,10 +153,6 @@ def _measure(node: Basic, known: dict[Basic, tuple[float, int]]) -> tuple[float,
     return known[node]
 
 
-def _admissible(parameter: Parameter, value: Fraction | None) -> Interval:
-    """Positive and inside its range, unless the spec itself shows that the parameter can be negative."""
-    low, high = parameter.low, parameter.high
-    negative = (value is not None and value < 0) or (high is not None and high <= 0)
-    if low is None:
-        return Interval(None, high) if negative else Interval(POSITIVE.low, high)
-    return Interval(low, high)
+def _intervals(parameters: Iterable[Parameter]) -> dict[Expr, Interval]:
+    pairs = ((p, name, value) for p in parameters for name, value in zip(p.elements, p.values, strict=True))
+    return {symbol(name): Interval(*p.admissible(value)) for p, name, value in pairs}

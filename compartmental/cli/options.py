@@ -29,6 +29,10 @@ Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .cmp spec, an SBML 
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or initial value.")
 ]
+Assumptions = Annotated[
+    list[str] | None,
+    typer.Option("--assume", metavar="CONDITION", help='Assume "p + q < 1", or fix a parameter with "d == 0".'),
+]
 ScenarioName = Annotated[str | None, typer.Option("--scenario", metavar="NAME", help="Use a scenario of the spec.")]
 TargetR0 = Annotated[float | None, typer.Option("--r0", metavar="X", help="Set the parameter of --by so that R0 is X.")]
 By = Annotated[str | None, typer.Option("--by", metavar="NAME", help="The parameter that --r0 sets.")]
@@ -56,6 +60,7 @@ def load_model(
     spec: str,
     settings: list[str] | None = None,
     scenario: str | None = None,
+    assumptions: list[str] | None = None,
     *,
     outputs: Iterable[Path | None] = (),
     proportions: bool = False,
@@ -78,7 +83,7 @@ def load_model(
         check_output(path, model.files)
     if len({path.resolve() for path in paths}) < len(paths):
         raise error("bad-option", "two outputs have the same path", hint="Give each its own file.")
-    model = with_traps(configured(model, settings, scenario))
+    model = with_traps(configured(model, settings, scenario, assumptions))
     warn(model.warnings)
     if proportions:
         from compartmental.analysis.structure.proportions import proportions as in_proportions
@@ -99,10 +104,16 @@ def _with_r0(model: "Model", r0: float, by: str, when: dict[str, Any]) -> "Model
     return changed
 
 
-def configured(model: "Model", settings: list[str] | None, scenario: str | None) -> "Model":
-    model = model.with_scenario(scenario) if scenario else model
+def configured(
+    model: "Model", settings: list[str] | None, scenario: str | None, assumptions: list[str] | None
+) -> "Model":
+    """Only the values that are left at the end must obey the assumptions."""
+    from compartmental.language.assumptions import with_assumptions
+
+    model = with_assumptions(model.with_scenario(scenario) if scenario else model, assumptions or ())
     pairs = (split_setting(setting, "--set", "NAME=VALUE") for setting in settings or ())
-    return model.with_values({name: number(value, f"--set {name}") for name, value in pairs}) if settings else model
+    values = {name: number(value, f"--set {name}") for name, value in pairs}
+    return model.with_values(values) if settings or assumptions else model
 
 
 def split_setting(text: str, option: str, form: str) -> tuple[str, str]:

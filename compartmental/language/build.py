@@ -14,9 +14,10 @@ from lark import Token, Tree
 from sympy import Expr
 
 from compartmental import limits
-from compartmental.diagnostics import SpecError, error
+from compartmental.diagnostics import Diagnostic, SpecError, error
 from compartmental.files.dates import days_in
 from compartmental.language import checks, statements
+from compartmental.language.assumptions import read_assumptions
 from compartmental.language.dates import check_quoted, read_clock
 from compartmental.language.declarations import Declarations
 from compartmental.language.lower import Scope
@@ -26,6 +27,7 @@ from compartmental.language.sources import Tables
 from compartmental.language.structural import Structure, typed_statements
 from compartmental.language.tokens import name_of
 from compartmental.language.warnings import find_warnings
+from compartmental.model.assumptions import checked
 from compartmental.model.expressions import bind, symbol
 from compartmental.model.model import Model
 from compartmental.model.recipe import Recipe
@@ -43,14 +45,20 @@ _FAMILIES: dict[str, Kind] = {
 
 
 def build_model(text: str, file: str, folder: Path) -> Model:
-    model = _build(text, file, folder, {}, {})
+    model = checked(_build(text, file, folder, {}, {}))
     for scenario in model.scenarios:
-        if scenario.structure:  # its errors show only in the model that it makes
+        if scenario.structure or model.assumptions:  # its errors show only in the model that it makes
             try:
                 model.with_scenario(scenario.name)
             except SpecError as problem:
-                raise SpecError(*(replace(d, span=d.span or scenario.span) for d in problem.diagnostics)) from None
+                raise SpecError(*(_in_scenario(d, scenario) for d in problem.diagnostics)) from None
     return model
+
+
+def _in_scenario(found: Diagnostic, scenario: Scenario) -> Diagnostic:
+    if found.code == "broken-assumption":
+        return replace(found, message=f"in the scenario `{scenario.name}`, {found.message}", span=scenario.span)
+    return replace(found, span=found.span or scenario.span)
 
 
 def _build(text: str, file: str, folder: Path, contents: Mapping[Path, bytes], given: Mapping[str, Fraction]) -> Model:
@@ -113,6 +121,8 @@ class _Builder:
             **self._labels(),
         )
         sound = checks.check_definitions(model, self.source)
+        if sound and self.trees["assume"]:
+            model = read_assumptions(model, self.names, self.trees["assume"])
         model = replace(
             model,
             scenarios=self._each(self.trees["scenario"], lambda tree: self._scenario(tree, model if sound else None)),

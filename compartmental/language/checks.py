@@ -14,7 +14,7 @@ from compartmental.language.parse import Source
 from compartmental.model.expressions import bind, names_in, symbol, uses_time
 from compartmental.model.model import Model
 from compartmental.model.records import Assignment, Let, Parameter
-from compartmental.model.values import exact, locate
+from compartmental.model.values import assign, exact, locate
 
 
 def check_definitions(model: Model, source: Source) -> bool:
@@ -85,7 +85,7 @@ def scenario_values(model: Model, assignments: Sequence[Assignment]) -> tuple[tu
                 value = _declared_value(model, expansion.scalar(value), assignment.span)
             own[expansion.scalar(assignment.place, at).name] = value
         try:
-            model.with_values(own)
+            assign(model.compartments, model.parameters, own)
         except SpecError as problem:
             raise SpecError(*(replace(d, span=assignment.span) for d in problem.diagnostics)) from None
         values += own.items()

@@ -22,6 +22,7 @@ _FORMS = {
     "disease_free": "disease_free S = N",
     "scenario": "scenario lockdown: beta = 0.1",
     "claim": "claim R0 == beta/gamma",
+    "assume": "assume p + q < 1, d == 0",
     "at": "at 30: beta = beta/2",
     "every": "every 365 from 100: S = 0.9*S",
     "when": "when I > 500: beta = 0.1",

@@ -9,7 +9,7 @@ from compartmental.model.printing import RESERVED
 
 STATEMENT_WORDS = (
     *("model", "time", "index", "compartment", "parameter", "let", "output", "input", "infected"),
-    *("disease_free", "scenario", "claim", "at", "every", "when"),
+    *("disease_free", "scenario", "claim", "assume", "at", "every", "when"),
 )
 OPENING = {"_LPAR": "_RPAR", "_LSQB": "_RSQB"}
 _CONTINUES = {"_PLUS", "_MINUS", "_STAR", "_SLASH", "_POWER", "_COMMA", "_EQUALS", "_COLON", "COMPARISON"}

@@ -3,11 +3,13 @@
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 
 from sympy import Basic, Rational
 
 from compartmental.diagnostics import error
+from compartmental.model.assumptions import assumption_text, broken, followers
 from compartmental.model.elements import quoted
 from compartmental.model.expressions import Element, Index, LoopVariable, names_in
 from compartmental.model.model import Model
@@ -15,6 +17,7 @@ from compartmental.model.printing import arrow_text, formula, label_text, loops_
 from compartmental.model.recipe import as_declared
 from compartmental.model.records import (
     Assignment,
+    Assumption,
     Compartment,
     Domain,
     Event,
@@ -40,13 +43,14 @@ def _sections(model: Model) -> list[Iterable[str]]:
         [_name(model), *writer.time()],
         map(_index, model.indices),
         map(writer.compartment, model.compartments),
-        [*map(_parameter, model.parameters), *map(writer.input, model.inputs)],
+        [*map(writer.parameter, model.parameters), *map(writer.input, model.inputs)],
+        map(writer.assumption, model.assumptions),
         [writer.definition("let", let) for let in model.lets],
         writer.flows(),
         map(writer.event, model.events),
         [writer.definition("output", output) for output in model.outputs],
         writer.analysis(),
-        [writer.scenario(own) for own in model.scenarios if not own.structure and not own.faults],
+        [writer.scenario(own) for own in model.scenarios if not own.structure and not own.faults and _fits(model, own)],
     ]
 
 
@@ -55,6 +59,7 @@ def _typed_sections(model: Model, declared: Model) -> list[Iterable[str]]:
     writer, typed = _Writer(model), model.recipe.typed if model.recipe else {}
     families = (*model.compartments, *model.parameters)
     changed = {family.name for family in families if family != declared.families[family.name]}
+    changed |= followers(model) - followers(declared)
 
     def declaration(family: Family, written: str) -> str:
         return written if family.name in changed else typed.get(("family", family.name), written)
@@ -69,11 +74,19 @@ def _typed_sections(model: Model, declared: Model) -> list[Iterable[str]]:
         [_name(model), *filter(None, [typed.get(("time", ""))])],
         [typed.get(("index", index.name)) or _index(index) for index in model.indices],
         [declaration(own, writer.compartment(own)) for own in model.compartments],
-        [*map(_parameter, model.structural), *(declaration(own, _parameter(own)) for own in model.parameters)],
+        [*map(_parameter, model.structural), *(declaration(own, writer.parameter(own)) for own in model.parameters)],
         map(writer.input, model.inputs),
         [text for (kind, _), text in typed.items() if kind == "statement"],
-        map(scenario, model.scenarios, scenarios),
+        map(writer.assumption, model.assumptions[len(declared.assumptions) :]),
+        [scenario(own, text) for own, text in zip(model.scenarios, scenarios, strict=True) if _fits(model, own)],
     ]
+
+
+def _fits(model: Model, scenario: Scenario) -> bool:
+    """Values or assumptions that came later can leave a scenario at odds with them, which a spec must not be."""
+    if not model.assumptions or scenario.structure or scenario.faults:
+        return True
+    return not broken(model.after(scenario.name))
 
 
 def _name(model: Model) -> str:
@@ -136,6 +149,12 @@ class _Writer:
 
     def text(self, expression: Basic) -> str:
         return formula(expression, self.model.order)
+
+    def parameter(self, parameter: Parameter) -> str:
+        return _parameter(replace(parameter, values=(None,)) if parameter.name in followers(self.model) else parameter)
+
+    def assumption(self, assumption: Assumption) -> str:
+        return f"assume {assumption_text(assumption, self.model.order)}"
 
     def time(self) -> Iterator[str]:
         model = self.model

@@ -1,16 +1,17 @@
 """A model with time held still, or with some parameters tied down."""
 
 import bisect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import sympy
 from sympy import Basic, Expr
 
 from compartmental.model.expressions import TIME, names_in, nodes, symbol, uses_time
 from compartmental.model.model import Model
-from compartmental.model.records import Input, Let, Parameter
+from compartmental.model.records import Assumption, Input, Let, Parameter
 from compartmental.model.recover import as_elements
 
 
@@ -50,8 +51,24 @@ def frozen(model: Model, at: Fraction) -> Model:
 
 def specialised(model: Model, values: Mapping[str, Expr]) -> Model:
     """With some scalar parameters defined by numbers or by other parameters."""
-    lets = tuple(Let(name, value) for name, value in values.items())
-    return replace(model, parameters=tuple(p for p in model.parameters if p.name not in values), lets=model.lets + lets)
+    if not values:
+        return model
+    lets = tuple(Let(name, as_elements(model, value)) for name, value in values.items())
+    parameters = tuple(p for p in model.parameters if p.name not in values)
+    assumptions: list[Assumption] = []
+    for own in model.assumptions:
+        is_used_up = own.is_equality and own.left.name in values
+        assumptions += _range_of(model.families[own.left.name], own) if is_used_up else [own]
+    return replace(model, parameters=parameters, lets=model.lets + lets, assumptions=tuple(assumptions))
+
+
+def _range_of(parameter: Any, equality: Assumption) -> Iterator[Assumption]:
+    """A parameter that is assumed equal to a formula hands it its range: p == 1 - q leaves only q < 1."""
+    low, high = parameter.admissible(parameter.values[0])
+    if low is not None:
+        yield Assumption(equality.left, ">=", sympy.Rational(low), span=equality.span)
+    if high is not None:
+        yield Assumption(equality.left, "<=", sympy.Rational(high), span=equality.span)
 
 
 def _settled(model: Model, test: Basic) -> Basic:

@@ -11,12 +11,14 @@ import sympy
 from sympy import Basic, Expr
 
 from compartmental.diagnostics import TRAPS, Diagnostic, SpecError, error, suggestion
+from compartmental.model.assumptions import checked, followed
 from compartmental.model.expand import Expansion
 from compartmental.model.expressions import Index, names_in, uses_time
 from compartmental.model.functions import Piecewise
 from compartmental.model.recipe import Recipe, Step, rebuilt, snapshot
 from compartmental.model.records import (
     Assignment,
+    Assumption,
     Claim,
     Compartment,
     Event,
@@ -28,7 +30,7 @@ from compartmental.model.records import (
     Parameter,
     Scenario,
 )
-from compartmental.model.values import assign, exact
+from compartmental.model.values import assign, exact, locate
 from compartmental.notebook import Displayed
 
 
@@ -56,6 +58,7 @@ class Model(Displayed):
     origin: Origin | None = None
     structural: tuple[Parameter, ...] = ()  # these are not among `parameters`; see recipe.py
     recipe: Recipe | None = field(default=None, compare=False)  # if there are structural parameters
+    assumptions: tuple[Assumption, ...] = ()  # on the values at the start, before any event
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.state_names)} compartments, {len(self.parameter_names)} parameters>"
@@ -66,25 +69,33 @@ class Model(Displayed):
     def with_values(self, values: Mapping[str, Any]) -> "Model":
         """A copy with other parameter or initial values. A family takes one number, an array, or a mapping by label."""
         if not self.structural:
-            return self.after(dict(values))
+            return checked(self.after(dict(values)))
         names = {key: self._structural_name(key) for key in values}
         structure = {name: exact(values[key], f"`{name}`") for key, name in names.items() if name}
         others = snapshot({key: values[key] for key, name in names.items() if not name})
-        return rebuilt(self, structure, others).after(others)
+        return checked(rebuilt(self, structure, others).after(others))
 
     def with_scenario(self, name: str) -> "Model":
         """A copy with the values of a named scenario."""
-        return rebuilt(self, dict(self._scenario(name).structure), {}).after(name)
+        return checked(rebuilt(self, dict(self._scenario(name).structure), {}).after(name))
 
     def after(self, step: Step) -> "Model":
-        """A copy with these values, or those of the scenario of this name, and with the same structure."""
+        """A copy with these values, or those of the scenario of this name, and with the same structure.
+
+        They may break an assumption, as a step on the way to others or as a probe.
+        """
+        if callable(step):
+            return step(self)
         if isinstance(step, str) and (faults := self._scenario(step).faults):
             raise SpecError(*faults)
         values = dict(self._scenario(step).values) if isinstance(step, str) else step
         compartments, parameters = assign(self.compartments, self.parameters, values)
         warnings = tuple(warning for warning in self.warnings if warning.code not in TRAPS)
         recipe = self.recipe and self.recipe.then(step)
-        return replace(self, compartments=compartments, parameters=parameters, warnings=warnings, recipe=recipe)
+        changed = replace(self, compartments=compartments, parameters=parameters, warnings=warnings, recipe=recipe)
+        if not self.assumptions:
+            return changed
+        return followed(changed, besides={locate(self.families, key)[0].name for key in values})
 
     def require_variable(self, key: str) -> None:
         """Raise `SpecError` if this names a structural parameter, which only `with_values` can change."""

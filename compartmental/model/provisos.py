@@ -33,6 +33,10 @@ def of_model(original: Model, at: float, assumed: Mapping[str, Expr], empty: Seq
     if assumed:
         ties = listed(math(symbol(name), "=", value) for name, value in assumed.items())
         found.append(Proviso("values", ["This assumes ", *ties, "."]))
+    # Verdicts speak of the interior, so <= is said as <. The order in which they were given must not matter.
+    bounds = [math(own.left, own.relation[0], own.right) for own in original.assumptions if not own.is_equality]
+    if bounds:
+        found.append(Proviso("values", ["This assumes ", *listed(sorted(bounds, key=plain)), "."]))
     if empty:
         found.append(Proviso("empty", ["Nobody is ever in ", *listed(empty), "."]))
     return found

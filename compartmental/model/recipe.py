@@ -13,7 +13,7 @@ from typing import Any
 from compartmental.diagnostics import SpecError, error
 
 Model = Any  # a model holds its recipe, so its module imports this one
-Step = str | dict[str, Any]  # a scenario's name, or values
+Step = str | dict[str, Any] | Callable[[Model], Model]  # a scenario's name, values, or what adds assumptions
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,11 @@ class Parameter(Family):
     low: Fraction | None = None
     high: Fraction | None = None
 
+    def admissible(self, value: Fraction | None) -> tuple[Fraction | None, Fraction | None]:
+        """The ends for an element: positive and inside the range, unless the spec shows that it can be negative."""
+        negative = (value is not None and value < 0) or (self.high is not None and self.high <= 0)
+        return Fraction(0) if self.low is None and not negative else self.low, self.high
+
 
 @dataclass(frozen=True)
 class Let(Family):
@@ -172,6 +177,20 @@ class Scenario(Located):
     description: str = ""
     structure: tuple[tuple[str, Fraction], ...] = ()  # values of structural parameters, which are set first
     faults: tuple[Diagnostic, ...] = field(default=(), compare=False)  # why it does not fit the present structure
+
+
+@dataclass(frozen=True)
+class Assumption(Located):
+    """One comparison, in parameters and constant lets. An equality fixes the scalar parameter on its left."""
+
+    left: Expr
+    relation: Literal["<", "<=", ">", ">=", "=="]
+    right: Expr
+    follows: bool = False  # the parameter has no value of its own, and takes that of the right side
+
+    @property
+    def is_equality(self) -> bool:
+        return self.relation == "=="
 
 
 @dataclass(frozen=True)

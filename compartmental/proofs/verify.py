@@ -18,6 +18,7 @@ from compartmental.algebra.balls import precision
 from compartmental.algebra.budget import DEFAULT_SECONDS, Budget, TooBig
 from compartmental.diagnostics import Span, error
 from compartmental.files.text import read_text
+from compartmental.model.assumptions import assumption_text
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text, formula
 from compartmental.model.prose import Math, Text, inlines, plain
@@ -107,6 +108,10 @@ class _Verifier:
         """What the author chose, once the setting is known to fit the spec and the rest of the JSON."""
         data = self.data
         require("setting" in data, "the file has no `setting`, so it is from an earlier release; run `analyze` again")
+        made = set(data.get("assumptions_made") or ())
+        stated = {assumption_text(own, self.model.order) for own in self.model.assumptions}
+        require(made <= stated, f"it assumes {', '.join(sorted(made - stated))}, and the spec does not")
+        require(stated <= made, f"the spec assumes {', '.join(sorted(stated - made))}, and the analysis does not")
         setting = self.reader.read(Setting, data["setting"], "setting")
         self.checker = Checker(self.model, setting)
         for key in ("infected", "counters", "empty", "assuming"):

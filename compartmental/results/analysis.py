@@ -27,7 +27,7 @@ from compartmental.proofs.theorems import Theorems
 from compartmental.proofs.verdict import Verdict
 from compartmental.results.as_json import as_json
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
-from compartmental.results.warnings import analysis_warnings
+from compartmental.results.warnings import analysis_warnings, missing_assumptions
 from compartmental.simulation.grid import positive
 
 if TYPE_CHECKING:
@@ -147,7 +147,8 @@ class Analysis(Displayed):
 
     @cached_property
     def warnings(self) -> list[Diagnostic]:
-        return [*self.model.warnings, *analysis_warnings(self.model, self.study.given, float(self.at), self.period)]
+        found = analysis_warnings(self.model, self.study.given, float(self.at), self.period)
+        return [*self.model.warnings, *found, *missing_assumptions(self)]
 
     def to_dict(self) -> dict[str, Any]:
         """What `analyze --json` prints."""

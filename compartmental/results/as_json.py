@@ -14,6 +14,7 @@ from compartmental.analysis.reproduction.next_generation import Matrices
 from compartmental.analysis.reproduction.r0 import generation
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot, Study
+from compartmental.model.assumptions import assumption_text
 from compartmental.model.printing import Order, arrow_text, formula
 from compartmental.model.prose import plain
 from compartmental.model.provisos import Proviso
@@ -38,6 +39,7 @@ def as_json(analysis: Any) -> dict[str, Any]:
         "counters": [model.state_names[i] for i in problem.structure.counters],
         "empty": [model.state_names[i] for i in problem.structure.empty],
         "assuming": problem.assumed,
+        "assumptions_made": [assumption_text(own, analysis.model.order) for own in analysis.model.assumptions],
         "provisos": analysis.provisos,
         "definitions": analysis.definitions,
         "r0": _r0(analysis, study),

@@ -1,8 +1,10 @@
 """What the analysis warns of."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from compartmental.algebra.laws import exact_laws
+from compartmental.analysis.structure.assumptions import inequality_text, wanted_assumptions
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot
 from compartmental.diagnostics import Diagnostic
@@ -31,6 +33,20 @@ def analysis_warnings(model: Model, given: Snapshot, at: float, period: float | 
     elif given.unstable_without_infection:
         message = "the disease-free state is unstable even with nobody infected, so R0 is no threshold"
         yield Diagnostic("disease-free-unstable", message)
+
+
+def missing_assumptions(analysis: Any) -> Iterator[Diagnostic]:
+    """`analysis` is an `Analysis`, whose module imports this one. Its verdicts are read only if a line could help."""
+    study = analysis.study
+    wanted = wanted_assumptions(study.problem, study.found.formula)
+    if not wanted:
+        return
+    verdicts = [*analysis.well_posed.values(), *(v for name, v in analysis.assumptions.items() if name in ("A1", "A2"))]
+    kinds = {proviso.kind for verdict in verdicts for proviso in verdict.provisos}
+    if not all(verdict.is_proved for verdict in verdicts) or kinds & {"signs", "disease_free"}:
+        line = ", ".join(inequality_text(own, analysis.model.order) for own in wanted)
+        message = f"the spec does not say that {line}, so the verdicts also speak of values that break this"
+        yield Diagnostic("missing-assumption", message, hint=f"Add `assume {line}`.")
 
 
 def _has_too_many(problem: Problem, stated: Array) -> bool:

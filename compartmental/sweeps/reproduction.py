@@ -11,6 +11,7 @@ from compartmental.analysis.reproduction.in_time import matrices_along
 from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.smoothness import is_on_edge
 from compartmental.analysis.study import Study
+from compartmental.model.assumptions import fixed_by
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.model import Model
 
@@ -22,9 +23,14 @@ def r0_values(model: Model, values: Mapping[str, Array]) -> Array:
     radii = np.full(count, np.nan)
     if not usable.any():
         return radii
+    fixed = fixed_by(model)  # the formulas have lost these
+    values = {name: own for name, own in values.items() if name not in fixed}
+    if not values:
+        r0 = Study(model, Fraction(0), Budget(np.inf)).r0.value
+        return np.where(usable, np.nan if r0 is None else r0, np.nan)
     typical = {name: float(np.median(own[usable])) for name, own in values.items()}
     varied = frozenset(name.partition("[")[0] for name in values)
-    study = Study(model.with_values(typical), Fraction(0), Budget(np.inf), keep=varied)
+    study = Study(model.after(typical), Fraction(0), Budget(np.inf), keep=varied)
     structure = study.problem.structure
     if not structure.new.any() or structure.imported.any():
         return radii

@@ -10,10 +10,11 @@ import numpy as np
 
 from compartmental import limits
 from compartmental.diagnostics import error
+from compartmental.model.assumptions import followers, for_runs
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
-from compartmental.model.records import Compartment, Parameter
+from compartmental.model.records import Compartment, Family, Parameter
 from compartmental.model.values import locate
 from compartmental.native.cluster import Cluster
 from compartmental.native.parallel import Progress, Threads, in_order, pool_of
@@ -165,18 +166,23 @@ def _as_parameters(model: Model, values: Mapping[str, Array]) -> tuple[Model, di
     for key, own in values.items():
         model.require_variable(key)
         family, position = locate(families, key)
-        if (
-            isinstance(family, Parameter)
-            and (family.low is not None or family.high is not None)
-            and np.isfinite(own).any()
-        ):
-            for end in (np.min, np.max):
-                model.with_values({key: float(end(own[np.isfinite(own)]))})
+        _check_range(model, family, key, own)
         for name in family.elements if position is None else [family.elements[position]]:
             if isinstance(family, Compartment):
                 initial[name] = symbol(f"initial:{model.state_names.index(name)}")
             parameters[initial[name].name if name in initial else name] = own
+    if model.assumptions:
+        parameters = for_runs(model, parameters)
+        for name in sorted(followers(model) & parameters.keys()):
+            _check_range(model, families[name], name, parameters[name])
     if not initial:
         return model, parameters
     added = tuple(Parameter(own.name, (None,)) for own in initial.values())
     return replace(model, parameters=model.parameters + added).with_values(initial), parameters
+
+
+def _check_range(model: Model, family: Family, key: str, values: Array) -> None:
+    has_range = isinstance(family, Parameter) and (family.low is not None or family.high is not None)
+    if has_range and np.isfinite(values).any():
+        for end in (np.min, np.max):
+            model.after({key: float(end(values[np.isfinite(values)]))})

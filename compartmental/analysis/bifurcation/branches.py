@@ -94,6 +94,8 @@ def bifurcation(
     if ends[0] >= ends[1]:
         raise error("bad-option", "the range of the parameter is empty", hint="Put the lower end first.")
     model.with_values({name: ends[1]})
+    for k in range(100 if model.assumptions else 0):  # one can hold at both ends and fail between them
+        model.with_values({name: ends[0] + (ends[1] - ends[0]) * k / 100})
     middle = model.with_values({name: ends[0]}).with_values({name: (2 * ends[0] + 5 * ends[1]) / 7})
     middle.require_values()
     study = Study(middle, exact(at), Budget(math.inf), keep=frozenset({family.name}))

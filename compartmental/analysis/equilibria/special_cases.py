@@ -20,6 +20,7 @@ from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates, Fo
 from compartmental.analysis.structure.probe import Probe
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.structure.transfers import paired, refactored
+from compartmental.model.assumptions import fixed_by, with_ties
 from compartmental.model.expressions import names_in
 from compartmental.model.freeze import frozen, specialised
 from compartmental.model.model import Model
@@ -32,9 +33,10 @@ from compartmental.model.shares import with_safe_shares
 def pose(
     model: Model, at: Fraction, budget: Budget, keep: frozenset[str], as_written: bool
 ) -> tuple[DiseaseFreeStates, Found]:
-    problem = Problem(frozen(model, at) if as_written else paired(frozen(model, at)), budget)
+    still, stated = frozen(model, at), fixed_by(model)
+    problem = Problem(specialised(still if as_written else paired(still), stated), budget, stated)
     if not problem.structure.new.any() and not as_written and (other := refactored(problem.model)) is not problem.model:
-        again = Problem(other, budget)
+        again = Problem(other, budget, stated)
         problem = again if again.structure.new.any() else problem
     first = DiseaseFreeStates(problem)
     if not problem.structure.infected:
@@ -51,14 +53,14 @@ def pose(
 def _variants(problem: Problem, keep: frozenset[str]) -> Iterator[Problem]:
     model = problem.model
     if (sized := _with_sizes(problem)) is not None:
-        yield Problem(sized, problem.budget)
+        yield Problem(sized, problem.budget, problem.assumed)
     empty = _empty_groups(problem, keep)
     if empty:
-        yield (problem := Problem(model, problem.budget, empty=empty))
+        yield (problem := Problem(model, problem.budget, problem.assumed, empty))
     zeros = {p.name: sympy.S.Zero for p in model.parameters if not p.axes and p.values == (0,) and p.name not in keep}
     ties = problem.attempt(lambda: _balances(problem, keep))[0] or {}
     for assumed in filter(None, (ties, zeros, {**ties, **zeros} if ties and zeros else None)):
-        yield Problem(specialised(model, assumed), problem.budget, assumed, empty)
+        yield Problem(specialised(model, assumed), problem.budget, with_ties(problem.assumed, assumed), empty)
 
 
 def _empty_groups(problem: Problem, keep: frozenset[str]) -> list[int]:

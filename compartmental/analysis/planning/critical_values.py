@@ -16,6 +16,7 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import is_opaque
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
+from compartmental.model.assumptions import broken
 from compartmental.model.expressions import nodes, symbol
 from compartmental.model.records import Parameter
 
@@ -61,13 +62,18 @@ def _affordable(problem: Problem, parameters: list[Parameter]) -> list[Parameter
 def _critical_value(problem: Problem, r0: ReproductionNumber, r0_at: R0At, parameter: Parameter) -> Critical:
     """The formula needs some of the budget. The value does not."""
 
+    def is_assumed(value: float) -> bool:
+        return not problem.model.assumptions or not broken(problem.model.after({parameter.name: Fraction(value)}))
+
     def is_confirmed(value: float) -> bool:
         """A formula for R0 also has values where the disease-free state does not exist."""
-        there = r0_at({parameter.name: Fraction(value)})
+        there = r0_at({parameter.name: Fraction(value)}) if is_assumed(value) else None
         return there is not None and abs(there - 1) < 1e-6
 
     if r0.formula is not None:
         found = problem.attempt(partial(_by_algebra, problem, r0.formula, parameter), 0.02)[0]
+        if found is not None and found.value is not None and not is_assumed(found.value):
+            return Critical(None, found.formula)
         if found is not None and (found.value is None or is_confirmed(found.value)):
             return found
     return Critical(next(filter(is_confirmed, _by_search(problem, r0, r0_at, parameter)), None))

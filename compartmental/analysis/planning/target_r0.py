@@ -9,6 +9,7 @@ from compartmental.algebra.budget import Budget
 from compartmental.analysis.planning.critical_values import is_allowed, outward_roots
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import error
+from compartmental.model.assumptions import assumption_text
 from compartmental.model.model import Model
 from compartmental.model.records import Parameter
 from compartmental.model.values import exact, locate
@@ -27,8 +28,12 @@ def with_r0(model: Model, r0: float, by: str, *, at: float = 0, period: float | 
     family, position = locate(parameters, by)
     name = family.name
     parameter = parameters[name]
+    for own in model.assumptions:
+        if own.is_equality and own.left.name == name:
+            message = f"`{name}` is fixed by `assume {assumption_text(own, model.order)}`, so it cannot set R0"
+            raise error("broken-assumption", message, own.span, "Choose another parameter.")
     start = _starting_values(parameter, position)
-    model = model.with_values(start)
+    model = model.after(start)
     model.require_values()
     r0_at = _r0_function(model, name, at, period)
 
@@ -74,6 +79,6 @@ def _r0_function(model: Model, name: str, at: float, period: float | None) -> Ca
 def _periodic_r0(model: Model, period: float, changes: Changes) -> float | None:
     from compartmental.analysis.reproduction.periodic import periodic_r0  # it needs scipy, which is slow to import
 
-    changed = model.with_values(changes)
+    changed = model.after(changes)
     study = Study(changed, Fraction(0), Budget())
     return periodic_r0(changed, study.disease_free, study.found, period).value

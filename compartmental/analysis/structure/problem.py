@@ -29,10 +29,10 @@ UNDEFINED = "a rate or its derivative is undefined there"
 
 
 class Values:
-    """One value for each parameter, or none."""
+    """One value for each parameter, or none. The analysis probes with these, so they may break an assumption."""
 
     def __init__(self, model: Model, changes: Mapping[str, Fraction] | None = None) -> None:
-        self.model = model.with_values(changes) if changes else model
+        self.model = model.after(dict(changes)) if changes else model
 
     @cached_property
     def vector(self) -> Array:
@@ -58,8 +58,8 @@ class Values:
 class Problem:
     """`model` is autonomous.
 
-    To give it a disease-free state, the parameters in `assumed` were tied down, and the compartments in `empty`,
-    which start at zero and stay there, were left out.
+    The parameters in `assumed` were tied down, by the spec or to give it a disease-free state. For that too, the
+    compartments in `empty`, which start at zero and stay there, were left out.
     """
 
     def __init__(
@@ -122,9 +122,19 @@ class Problem:
 
     @cached_property
     def outside(self) -> list[str]:
-        """The parameters whose given values are not strictly inside their ranges, so that no proof speaks of them."""
+        """The parameters whose given values no proof speaks of: not strictly inside their ranges and assumptions."""
         given = self.given.exact.items() if self.is_symbolic else ()
-        return [name.name for name, value in given if not self.system.intervals[name].holds(Fraction(value.p, value.q))]
+        on_edge = self.on_edge(self.given) if self.is_symbolic else set()
+        return [
+            name.name
+            for name, value in given
+            if name in on_edge or not self.system.intervals[name].holds(Fraction(value.p, value.q))
+        ]
+
+    def on_edge(self, values: Values) -> set[Expr]:
+        """The parameters of the assumed inequalities that these values are not strictly inside."""
+        known = (own for own in self.system.margins if own.free_symbols <= values.exact.keys())
+        return {name for own in known if not values.balls(own) > 0 for name in own.free_symbols}
 
     def symbols(self, positions: list[int]) -> list[Expr]:
         return [symbol(self.model.state_names[i]) for i in positions]

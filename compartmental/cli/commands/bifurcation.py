@@ -20,6 +20,7 @@ def command(
     at: options.At = 0.0,
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -37,7 +38,7 @@ def command(
         options.refuse({"--by": by if by == name else None}, "names the parameter that is varied")
         low, high = (options.number(end, f"--vary {name}") for end in text.split(":"))
         model = options.load_model(
-            spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by, at=at
+            spec, settings, scenario, assumptions, outputs=(output, plot), proportions=proportions, r0=r0, by=by, at=at
         )
         result = bifurcation(model, name, low, high, points=points, at=at)
         options.draw(result, plot, show=options.names(show))

@@ -12,6 +12,7 @@ CLAIM_REFUTED = 1
 def command(
     specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="Specs or SBML files.")],
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -20,19 +21,26 @@ def command(
     statuses = []
     for spec in specs:
         try:
-            statuses.append(_check(spec, settings, scenario, r0, by))
+            statuses.append(_check(spec, settings, scenario, assumptions, r0, by))
         except SpecError as problem:
             print(problem, file=sys.stderr)
             statuses.append(options.BAD_INPUT)
     raise typer.Exit(max(statuses))
 
 
-def _check(spec: str, settings: list[str] | None, scenario: str | None, r0: float | None, by: str | None) -> int:
+def _check(
+    spec: str,
+    settings: list[str] | None,
+    scenario: str | None,
+    assumptions: list[str] | None,
+    r0: float | None,
+    by: str | None,
+) -> int:
     from compartmental.report.formats.terminal import render
     from compartmental.report.sections.proofs import claims_report
     from compartmental.results.analysis import analyze
 
-    model = options.load_model(spec, settings, scenario, r0=r0, by=by)
+    model = options.load_model(spec, settings, scenario, assumptions, r0=r0, by=by)
     result = analyze(model)
     options.warn(result.warnings[len(model.warnings) :])
     statuses = [verdict.status for verdict in result.claims]

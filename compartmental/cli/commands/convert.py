@@ -14,6 +14,7 @@ def command(
     ],
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -25,7 +26,9 @@ def command(
     from compartmental.sbml.write import left_out, to_sbml
 
     suffix = check_suffix(output, (".cmp", *SBML_SUFFIXES))
-    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
+    model = options.load_model(
+        spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
+    )
     text = dumps(model) if suffix == ".cmp" else to_sbml(model)
     options.warn([] if suffix == ".cmp" else [*left_out(model), *renamed(model)])
     options.emit(text, output)

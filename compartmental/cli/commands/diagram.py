@@ -18,6 +18,7 @@ def command(
     ] = None,
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -32,7 +33,9 @@ def command(
             hint="Use dot, mermaid or svg, or write a file with -o.",
         )
     options.refuse({"--format": form if output else None}, "does not go with -o, whose ending names the format")
-    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
+    model = options.load_model(
+        spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
+    )
     drawing = diagram(model)
     if output:
         drawing.save(output)

@@ -11,6 +11,7 @@ def command(
     output: options.Output = None,
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -18,5 +19,7 @@ def command(
     """Write stand-alone code for the right-hand side and the Jacobian."""
     from compartmental.codegen.generate import generate
 
-    model = options.load_model(spec, settings, scenario, outputs=[output], proportions=proportions, r0=r0, by=by)
+    model = options.load_model(
+        spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
+    )
     options.emit(generate(model, target or ("c" if output and output.suffix == ".c" else "numpy")), output)

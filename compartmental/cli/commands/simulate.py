@@ -45,6 +45,7 @@ def command(
     ] = None,
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -62,7 +63,9 @@ def command(
     options.refuse(
         single if stochastic else ensemble, "does not go with --stochastic" if stochastic else "needs --stochastic"
     )
-    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by)
+    model = options.load_model(
+        spec, settings, scenario, assumptions, outputs=(output, plot), proportions=proportions, r0=r0, by=by
+    )
     if stochastic:
         from compartmental.stochastic.simulate import simulate_stochastic
 

@@ -20,6 +20,7 @@ def command(
     show: options.Show = None,
     at: options.At = 0.0,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -29,7 +30,7 @@ def command(
 
     with options.errors_as_json(as_json):
         options.check_formats(output, plot, as_json)
-        model = options.load_model(spec, settings, scenario, outputs=(output, plot), r0=r0, by=by, at=at)
+        model = options.load_model(spec, settings, scenario, assumptions, outputs=(output, plot), r0=r0, by=by, at=at)
         result = analyze_stochastic(model, until, points=points, states=states, at=at)
         options.warn(result.warnings[len(model.warnings) :])
         options.draw(result, plot, show=options.names(show))

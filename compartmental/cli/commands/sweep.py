@@ -46,6 +46,7 @@ def command(
     scheduler: options.Scheduler = None,
     proportions: options.Proportions = False,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -59,7 +60,9 @@ def command(
         check_suffix(output, (".csv", ".npz"))
     options.refuse({"--design": design, "--table": table, "--prcc": prcc} if sobol else {}, "does not go with --sobol")
     options.refuse({"--keep": keep != "summaries"} if until is None else {}, "needs --until")
-    model = options.load_model(spec, settings, scenario, outputs=(output, plot), proportions=proportions, r0=r0, by=by)
+    model = options.load_model(
+        spec, settings, scenario, assumptions, outputs=(output, plot), proportions=proportions, r0=r0, by=by
+    )
     if table:
         options.refuse({"--vary": vary, "--design": design, "--runs": runs, "--seed": seed}, "does not go with --table")
     values = (

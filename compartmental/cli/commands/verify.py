@@ -18,6 +18,7 @@ def command(
     proportions: options.Proportions = False,
     budget: Annotated[float, typer.Option(metavar="SECONDS", help="Time for all checks.")] = 3 * DEFAULT_SECONDS,
     settings: options.Settings = None,
+    assumptions: options.Assumptions = None,
     scenario: options.ScenarioName = None,
     r0: options.TargetR0 = None,
     by: options.By = None,
@@ -26,7 +27,7 @@ def command(
     from compartmental.proofs.verify import verify
 
     with options.errors_as_json(as_json):
-        model = options.load_model(spec, settings, scenario, proportions=proportions, r0=r0, by=by)
+        model = options.load_model(spec, settings, scenario, assumptions, proportions=proportions, r0=r0, by=by)
         result = verify(model, analysis, budget=budget)
     if as_json:
         sys.stdout.write(options.json_text(result.to_dict()))

@@ -26,6 +26,7 @@ class Point:
         for name, value in self.values.items():
             require(name in subject.parameters and value.is_Rational, f"{name} is no parameter with a value")
             require(subject.parameters[name].holds(Fraction(value.p, value.q)), f"{name} is outside its range")
+        require(all(self.at({})(own) > 0 for own in subject.margins), "the values break an assumption")
 
     def at(self, state: Enclosure) -> Balls:
         """Compartments that are left out are empty."""

@@ -14,6 +14,7 @@ from compartmental.algebra.regions import Bound
 from compartmental.algebra.ring import POSITIVE, REAL
 from compartmental.algebra.settle import settled
 from compartmental.algebra.system import System, write_out
+from compartmental.model.assumptions import fixed_by, put_in
 from compartmental.model.expressions import symbol
 from compartmental.model.freeze import frozen, specialised
 from compartmental.model.model import Model
@@ -82,6 +83,10 @@ class Subject:
         self.parameters = system.intervals | sizes
         self.ring, self.is_rational = system.new_ring(), system.is_rational
         self.exits: dict[Expr, Expr] = {}
+        self.margins = system.margins
+        for name, value in fixed_by(spec).items():
+            is_kept = name in setting.assuming and self.is_zero(put_in(setting.assuming, symbol(name) - value))
+            require(is_kept, f"the spec assumes another value of {name}")
         self.flows = system.flows if setting.flows is None else [self._flow(own) for own in setting.flows]
         self.changes = [flow.changes for flow in self.flows]
         self.rhs = {x: Add(*(count * rate for rate, count in self.net([x]))) for x in self.states}

@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from sympy import Expr
+
 from compartmental.algebra.budget import TooBig, charge
 from compartmental.algebra.ring import Interval
 from compartmental.analysis.structure.problem import Values
@@ -16,6 +18,7 @@ from compartmental.proofs.check.checker import Checked, Checker
 from compartmental.proofs.check.statements import Rejected
 
 _COUNT, _FEWEST = 24, 4
+_MOST_REDRAWS = 200  # of the values that break an assumption, for one sample
 _MOST_WORK = 8_000_000  # of solving at all samples together, past which no more are drawn
 
 
@@ -35,7 +38,9 @@ class Samples:
             if i == len(self._drawn):
                 if i >= _FEWEST and self._work > _MOST_WORK:
                     return
-                self._drawn.append(self._draw(i))
+                if (sample := self._draw(i)) is None:
+                    return
+                self._drawn.append(sample)
             yield self._drawn[i]
 
     def refutation(
@@ -61,15 +66,29 @@ class Samples:
         except Rejected:  # the checker cannot take the model at all
             return None
 
-    def _draw(self, number: int) -> Snapshot:
-        given, spread = self.problem.given.exact, 0.3 + number / 12
-        changes = {
-            name.name: self._value(own, given.get(name), spread) for name, own in self.problem.system.intervals.items()
-        }
+    def _draw(self, number: int) -> Snapshot | None:
+        if (changes := self._admissible(0.3 + number / 12)) is None:
+            return None
         if number % 2:
             # Backward bifurcations hide just below the threshold, where a blind draw seldom lands.
-            changes |= self.problem.attempt(partial(self._near_threshold, changes), 0.02)[0] or {}
+            near = changes | (self.problem.attempt(partial(self._near_threshold, changes), 0.02)[0] or {})
+            changes = changes if self._at_fault(near) else near
         return self.study.at(changes, search=False)
+
+    def _admissible(self, spread: float) -> dict[str, Fraction] | None:
+        """Values strictly inside the assumptions. Where no draw lands there, the given ones stand in."""
+        given, intervals = self.problem.given.exact, self.problem.system.intervals
+        changes, wanted = dict[str, Fraction](), set(intervals)
+        for _ in range(_MOST_REDRAWS):
+            changes |= {x.name: self._value(own, given.get(x), spread) for x, own in intervals.items() if x in wanted}
+            if not (wanted := self._at_fault(changes)):
+                return changes
+        bound = {name for own in self.problem.system.margins for name in own.free_symbols}
+        changes |= {name.name: Fraction(value.p, value.q) for name, value in given.items() if name in bound}
+        return None if self._at_fault(changes) else changes
+
+    def _at_fault(self, changes: dict[str, Fraction]) -> set[Expr]:
+        return self.problem.on_edge(Values(self.problem.model, changes)) if self.problem.system.margins else set()
 
     def _value(self, interval: Interval, given: Any, spread: float) -> Fraction:
         low, high = interval

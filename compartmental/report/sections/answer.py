@@ -9,6 +9,7 @@ from compartmental.analysis.planning.final_size import FinalSize
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot
+from compartmental.model.assumptions import fixed_by
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.prose import Text, inlines, listed, math, rounded
@@ -31,7 +32,7 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     blocks = _r0(problem, analysis.study.found, analysis.r0, definitions)
     for warning in analysis.warnings[len(analysis.model.warnings) :]:
         blocks += [] if warning.code == "no-disease-free-state" else [Finding("warning", _sentence(warning.message))]
-    blocks += map(Paragraph, _built_in(problem))
+    blocks += map(Paragraph, _built_in(problem, analysis.model))
     if problem.given.missing:
         missing = listed(map(common.name, problem.given.missing))
         return [*blocks, Paragraph(["Numbers need values for ", *missing, "."])]
@@ -42,12 +43,12 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     return [*blocks, Paragraph(text[1:]), *_states(analysis, problem.model)]
 
 
-def _built_in(problem: Problem) -> Iterator[Text]:
+def _built_in(problem: Problem, spec: Model) -> Iterator[Text]:
     if problem.names.r0.name != "R0":
         opening = "The spec has an R0 of its own. In sentences R0 is the reproduction number, which formulas call "
         yield [opening, math(problem.names.r0), "."]
-    if problem.assumed:
-        ties = listed(math(symbol(name), "=", value) for name, value in problem.assumed.items())
+    if inferred := {name: value for name, value in problem.assumed.items() if name not in fixed_by(spec)}:
+        ties = listed(math(symbol(name), "=", value) for name, value in inferred.items())
         yield ["There is a disease-free state only because ", *ties, " at the given values. All formulas assume that."]
     if problem.structure.empty:
         empty = listed(problem.symbols(problem.structure.empty))

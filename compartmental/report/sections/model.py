@@ -17,6 +17,7 @@ from compartmental.report.plots.diagram import diagram
 from compartmental.report.sections import common
 
 _LONGEST = 300  # flows that are worth gathering into equations
+_RELATIONS = {"==": "=", "<=": "≤", ">=": "≥"}
 
 
 def model_report(model: Model) -> Document:
@@ -42,6 +43,7 @@ def model_blocks(model: Model) -> list[Block]:
     ]
     rows = [[_label(p), _value(p), _range(p), p.description] for p in (*model.structural, *model.parameters)]
     blocks += common.table(["parameter", "value", "range", "meaning"], rows)
+    blocks += [_assumptions(model)] if model.assumptions else []
     rows = [
         [_label(c), math(_short(c.initial[0])) if len(set(c.initial)) == 1 else "by element", c.description]
         for c in model.compartments
@@ -52,6 +54,11 @@ def model_blocks(model: Model) -> list[Block]:
         Section("Equations", _equations(model)),
         *([Section("Events", [Items([_event(e) for e in model.events[:20]])])] if model.events else []),
     ]
+
+
+def _assumptions(model: Model) -> Paragraph:
+    each = (math(own.left, _RELATIONS.get(own.relation, own.relation), own.right) for own in model.assumptions)
+    return Paragraph(["It is assumed that ", *listed(each, most=20), "."])
 
 
 def _time(model: Model) -> Paragraph:

@@ -11,8 +11,9 @@ from compartmental.results.analysis import Analysis
 
 
 def well_posed(problem: Problem, verdicts: Mapping[str, Verdict]) -> list[Block]:
+    limits = "their ranges and what is assumed" if problem.model.assumptions else "their ranges"
     scope: list[Inline] = [
-        "Each verdict speaks of all parameter values that are positive and strictly inside their ranges."
+        f"Each verdict speaks of all parameter values that are positive and strictly inside {limits}."
     ]
     if problem.outside:
         outside = listed(map(common.name, problem.outside))
