@@ -71,6 +71,17 @@ def test_the_hint_is_the_line_to_add():
     assert not hints(SPEC.replace("u = 0.2", "u = 0.9"))
 
 
+def test_what_a_disease_free_state_needs_to_exist():
+    def wanted(text):
+        study = cm.analyze(cm.loads(text)).study
+        return wanted_assumptions(study.problem, study.found.formula)
+
+    flies = "compartment F = 1\nparameter r = 2, a = 1\nF' = r*F*(1 - F) - a*F\nS -> I : beta*F*S*I"
+    assert wanted(INSIDE + flies) == [sympy.Symbol("r") - sympy.Symbol("a")]
+    # With an inflow, the quadratic always has a positive root.
+    assert not wanted(INSIDE + flies.replace("F' = ", "F' = 1 + "))
+
+
 def test_what_follows_from_another_is_not_asked_for():
     problem = cm.analyze(cm.loads(SPEC + "R -> S : (1 - u)*R\nS -> R : S*(I + (gamma - mu)*R)")).study.problem
     found = [inequality_text(own, problem.model.order) for own in wanted_assumptions(problem)]

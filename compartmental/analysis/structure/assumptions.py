@@ -42,6 +42,8 @@ def _wanted(problem: Problem, state: Sequence[Expr]) -> list[Expr]:
             found += [] if factor in found else [factor]
     # 1 - p - q > 0 makes 1 - p > 0 needless, so the longer comes first.
     candidates = [ring.expanded(own) for own in sorted(found, key=len, reverse=True)]
+    # The ring does not know the square of a root, so it doubts sqrt(a^2 + b) > a, which always holds.
+    candidates = [own for own in candidates if all(power.exp.is_Integer for power in own.atoms(sympy.Pow))]
     trial, wanted = problem.system.new_ring() if found else ring, []
     for candidate in candidates:
         if trial.sign(trial(candidate)) is None and trial.assume_positive(trial(candidate)):
