@@ -5,7 +5,7 @@ import operator
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sympy
@@ -14,7 +14,7 @@ from sympy import Expr
 from compartmental.diagnostics import SpecError, error
 from compartmental.model.evaluate import Array, Evaluator
 from compartmental.model.expressions import names_in, nodes, symbol
-from compartmental.model.printing import Order, formula, name_text
+from compartmental.model.printing import Order, formula, is_negated, name_text
 from compartmental.model.records import Assumption, Parameter
 from compartmental.model.values import check_range, exact
 
@@ -179,3 +179,11 @@ def _is_small_power(node: Expr) -> bool:
 def _floats(expression: Expr, arrays: dict[str, Array]) -> Array:
     with np.errstate(all="ignore"):
         return Evaluator({}, arrays).value(expression)
+
+
+def inequality(positive: Expr) -> tuple[Expr, Literal["<", ">"], Expr]:
+    """`positive` > 0 with no minus sign, and with a number on the right."""
+    terms = sympy.Add.make_args(positive)
+    larger = sympy.Add(*(term for term in terms if not is_negated(term)))
+    smaller = sympy.Add(*(-term for term in terms if is_negated(term)))
+    return (smaller, "<", larger) if larger.is_number else (larger, ">", smaller)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check.checker import Checked
 from compartmental.proofs.check.statements import ABOVE, PUBLISHED, STATEMENTS, Condition, Hypotheses
@@ -37,6 +38,7 @@ class Catalogue:
     def __init__(self, general: Theorems) -> None:
         self._general, self._study, self._problem = general, general.study, general.problem
         self._found: list[tuple[str, Theorems, Theorem]] = []
+        self._bases: list[Theorems] = []  # whose proofs the narrower cases use
 
     @cached_property
     def theorems(self) -> list[Theorem]:
@@ -44,7 +46,12 @@ class Catalogue:
         wanted = _WELL_POSED | (_LOCAL | _GLOBAL | _ONLY_IF_NEEDED if has_r0 else {})
         base = self._general
         self._add(base, wanted)
+        if positive := wanted_assumptions(self._problem, self._study.found.formula):
+            base = base.in_case(Hypotheses([], positive))
+            self._add(base, wanted)
         if has_r0 and base.threshold.is_proved:
+            self._bases.append(base)
+            self._add_boundary_states(base)
             self._add_special_cases(base)
         zeros = [name for name in self._problem.outside if self._problem.given.exact[symbol(name)] == 0]
         if zeros and len(zeros) == len(self._problem.outside):
@@ -57,13 +64,21 @@ class Catalogue:
         """The certificates that the theorems rest on, and that are in no verdict."""
         _ = self.theorems
         found = []
-        for theorems in dict.fromkeys(own for _, own, _ in self._found):
+        for theorems in dict.fromkeys([*self._bases, *(own for _, own, _ in self._found)]):
             listed = {name for name, own, _ in self._found if own is theorems}
             for name, proof in theorems.proofs.items():
                 is_needed = theorems.checker.case or name in PUBLISHED
                 if is_needed and name not in listed:
                     found.append({"case": theorems.checker.case, "certificate": certificate_data(proof)})
         return found
+
+    def _add_boundary_states(self, base: Theorems) -> None:
+        for theorems, verdict in base.boundary_states():
+            if isinstance(verdict.finding, Checked):
+                name = verdict.finding.name
+                self._found.append(
+                    (name, theorems, self._theorem(name, theorems.explained(verdict), theorems.checker.case))
+                )
 
     def _add_special_cases(self, base: Theorems) -> None:
         if all(self._is_known(name, base.checker.case) for name in _GLOBAL if name not in PUBLISHED):

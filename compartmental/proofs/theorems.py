@@ -22,14 +22,15 @@ from compartmental.proofs.check.checker import Checked, Checker
 from compartmental.proofs.check.counterexamples import UnstableAlone
 from compartmental.proofs.check.disease_free_global import Comparison, DiseaseFreeGlobal, Stricter
 from compartmental.proofs.check.endemic_local import EndemicLocal
-from compartmental.proofs.check.existence import UniqueAbove, disease_free_for_all
+from compartmental.proofs.check.existence import Existence, UniqueAbove, disease_free_for_all
 from compartmental.proofs.check.limit_set import Limit, LimitSet
 from compartmental.proofs.check.persistence import Persistence
 from compartmental.proofs.check.statements import GENERAL, STATEMENTS, Hypotheses, Rejected, require
-from compartmental.proofs.check.subject import Setting, Total
+from compartmental.proofs.check.subject import Total
 from compartmental.proofs.check.uniqueness import ByAttraction, ByBothSides, ByForces, ByLyapunov
 from compartmental.proofs.check.well_posed import NonNegative, Unique
 from compartmental.proofs.search import claims, counterexamples, limit_sets, long_run, lyapunov
+from compartmental.proofs.search.boundaries import find_boundary
 from compartmental.proofs.search.comparisons import comparisons, highest_gains
 from compartmental.proofs.search.eliminations import Chart, find_chart, without_chart
 from compartmental.proofs.search.existence import RootCounts, find_existence, root_counts
@@ -42,24 +43,27 @@ from compartmental.proofs.verdict import Undecided, Verdict
 T = TypeVar("T")
 Proof = Callable[[], Checked]
 Examples = Callable[[Snapshot], Iterable[Any]]
+_MOST_STATES = 8
 _TOO_MANY = "the Hurwitz determinants of so many compartments are too large"
 
 
 class Theorems:
-    """In a special case there are only proofs: no counterexample is sought, and no method needs the report's algebra."""
+    """In a special case there are only proofs, by the methods that are cheap. No counterexample is sought."""
 
     def __init__(
-        self, spec: Model, at: Fraction, study: Study, case: Hypotheses = GENERAL, setting: Setting | None = None
+        self, spec: Model, at: Fraction, study: Study, case: Hypotheses = GENERAL, wider: Checker | None = None
     ) -> None:
         self.study, self.problem, self.samples = study, study.problem, Samples(study)
         self._within = study.capacities
-        self.checker = Checker(spec, setting or setting_of(spec, at, study), case)
+        self.checker = (
+            Checker(spec, wider.setting, case, [wider]) if wider else Checker(spec, setting_of(spec, at, study))
+        )
         self._writer = Writer(self.problem, study.r0.matrices.V if study.r0.matrices else [])
         self._is_general, self.proofs = not case, dict[str, Checked]()
 
     def in_case(self, case: Hypotheses) -> "Theorems":
         setting = self.checker.setting
-        return Theorems(self.checker.spec, Fraction(setting.at.p, setting.at.q), self.study, case, setting)
+        return Theorems(self.checker.spec, Fraction(setting.at.p, setting.at.q), self.study, case, self.checker)
 
     @cached_property
     def positivity(self) -> Verdict:
@@ -175,7 +179,7 @@ class Theorems:
         def by_roots() -> Checked:
             self._require_threshold()
             _ = self.persistence
-            return self.checker.prove(UniqueAbove(**vars(find_existence(self.study.endemic))))
+            return self.checker.prove(UniqueAbove(**vars(self._in_this_case(find_existence(self.study.endemic)))))
 
         def by_forces() -> Checked:
             require(self.persistence.is_proved, "infection is not shown to persist")
@@ -186,7 +190,7 @@ class Theorems:
             return self.checker.prove(ByAttraction())
 
         return self._decide(
-            "endemic.unique", [by_roots, by_attraction, by_forces] if self._is_general else [by_attraction]
+            "endemic.unique", [by_roots, by_attraction, by_forces] if self._is_general else [by_attraction, by_roots]
         )
 
     @cached_property
@@ -223,6 +227,20 @@ class Theorems:
 
         proofs = [in_chart, on_limit_set, in_plane]
         return self._decide("endemic.global", proofs, counterexamples.misses_endemic, telling=1)
+
+    def boundary_states(self) -> Iterator[tuple["Theorems", Verdict]]:
+        """Each endemic state that is proved to attract, in the case that its hypotheses make."""
+        solution = self.study.endemic.full[0]
+        families = solution.families if solution and len(solution.families) > 1 else []
+        for family in families[:_MOST_STATES] if self.attempt(self._require_limit_sets)[1] == "" else ():
+            search = partial(find_boundary, self.problem, self.checker.subject, self._totals, family)
+            found, _ = self.attempt(search, 0.1)
+            if found is not None:
+                narrower = self.in_case(Hypotheses([], [*self.checker.case.positive, *found[1]]))
+                yield (
+                    narrower,
+                    narrower._decide("boundary.global", partial(narrower.checker.prove, found[0]), share=0.1),
+                )
 
     def explained(self, verdict: Verdict) -> Verdict:
         """In a special case most verdicts only serve others, so their arguments are written on demand."""
@@ -328,6 +346,22 @@ class Theorems:
         if not self.persistence.is_proved:
             return None, self.persistence.argument[0]
         return self.attempt(lambda: self._first(long_run.attractions(self.checker.subject, self._totals)))
+
+    def _in_this_case(self, certificate: Existence) -> Existence:
+        """The general elimination often holds still where some parameters are zero."""
+        zeros = self.checker.subject.zeros
+
+        def without(formulas: dict[str, Expr]) -> dict[str, Expr]:
+            return {name: value.xreplace(zeros) for name, value in formulas.items()}
+
+        return replace(
+            certificate,
+            forces=without(certificate.forces),
+            equations=without(certificate.equations),
+            cases=[replace(case, steps=without(case.steps)) for case in certificate.cases],
+            polynomial=[own.xreplace(zeros) for own in certificate.polynomial],
+            traded=[name for name in certificate.traded if name not in self.checker.case.zeros],
+        )
 
     def _first(self, certificates: Iterable[Any]) -> Checked:
         """That the checker accepts. Else its first refusal."""

@@ -17,6 +17,7 @@ _STARTS = {
     "endemic.near_threshold": "Starts near the endemic state.",
     "endemic.existence": "It speaks of equilibria, and of no start.",
     "endemic.global": "All non-negative starts with infection.",
+    "boundary.global": "Non-negative starts with what the state has.",
     "persistence": "All non-negative starts with infection.",
 }
 

@@ -180,7 +180,7 @@ class _Verifier:
         case = self.reader.read(Hypotheses, theorem.get("case"), "case")
         known = [checker for checker in (self.checker, *self._cases) if checker.case == case]
         if not known:
-            self._cases.append(Checker(self.model, self.checker.setting, case))
+            self._cases.append(Checker(self.model, self.checker.setting, case, [self.checker, *self._cases]))
         return known[0] if known else self._cases[-1]
 
     def _require_same_words(self, verdict: Mapping[str, Any], checked: Checked) -> Checked:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import sympy
-from sympy import Add, Expr
+from sympy import Expr
 
 from compartmental.algebra import polynomials
 from compartmental.algebra.polynomials import Poly
 from compartmental.analysis.structure.problem import Problem
+from compartmental.model.assumptions import inequality
 from compartmental.model.printing import Order, formula, is_negated
 
 _MOST_TERMS = 12  # of an inequality that someone would write down
@@ -19,14 +20,6 @@ def wanted_assumptions(problem: Problem, state: Sequence[Expr] | None = None) ->
     Each is in the parameters alone, and positive at the given values. None follows from those before it.
     """
     return problem.attempt(lambda: _wanted(problem, state or ()), 0.05)[0] or []
-
-
-def inequality(positive: Expr) -> tuple[Expr, str, Expr]:
-    """`positive` > 0 with no minus sign, and with a number on the right."""
-    terms = Add.make_args(positive)
-    larger = Add(*(term for term in terms if not is_negated(term)))
-    smaller = Add(*(-term for term in terms if is_negated(term)))
-    return (smaller, "<", larger) if larger.is_number else (larger, ">", smaller)
 
 
 def inequality_text(positive: Expr, order: Order) -> str:

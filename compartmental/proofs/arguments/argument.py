@@ -51,6 +51,8 @@ ARGUMENTS: dict[str, Callable[[Writer, Any], list[Text]]] = {  # by the kind of 
     "ByAttraction": long_run.by_attraction,
     "ByBothSides": long_run.by_both_sides,
     "ByLyapunov": long_run.by_lyapunov,
+    "Boundary": long_run.boundary,
+    "Interior": long_run.boundary,
     "Identity": _identity,
 }
 

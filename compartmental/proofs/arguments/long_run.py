@@ -9,6 +9,7 @@ from compartmental.model.expressions import starred, symbol
 from compartmental.model.prose import Inline, Text, joined, listed, math, rate_of
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check.attraction import Cooperative, Planar, Squares
+from compartmental.proofs.check.boundary import Boundary
 from compartmental.proofs.check.burnout import Burnout
 from compartmental.proofs.check.forward import Forward
 from compartmental.proofs.check.graph_function import GraphFunction
@@ -27,11 +28,8 @@ def burnout(writer: Writer, certificate: Burnout) -> list[Text]:
         total: list[Inline] = [math(W), " be the total with the certificate's weights"]
     else:
         total = [math(W, "=", Add(*(weight * symbol(name) for name, weight in weights.items())))]
-    falls = (
-        math(rate_of(W), "≤", -Add(*map(symbol, infected)))
-        if len(infected) <= 12
-        else "its derivative is at most minus all the infected"
-    )
+    everyone = -Add(*map(symbol, infected)) if len(infected) <= 2 * _MOST_LINES else "−(all the infected)"
+    falls = math(rate_of(W), "≤", everyone)
     return [
         ["Let ", *total, ". Then ", falls, "."],
         "That total is bounded, so the infected have a finite integral over all time.",
@@ -53,18 +51,15 @@ def persistence(writer: Writer, certificate: Persistence) -> list[Text]:
 
 def forward(writer: Writer, certificate: Forward) -> list[Text]:
     V = writer.names.matrix("V")
-    part = (
-        f"its part of the new infections, of which the null vector is {V}⁻¹ times"
-        if certificate.by_new_cases
-        else "its part of the null vector"
-    )
-    curvatures = list((certificate.curvatures or {}).items())[:_MOST_LINES]
-    shorts = [(name, writer.short(value)) for name, value in curvatures]
+    if certificate.by_new_cases:
+        part = f"its new infections z, where that vector is {V}⁻¹z"
+    else:
+        part = "its entry in that vector"
     return [
         "At R0 = 1 the Jacobian has a simple zero eigenvalue, whose null vectors are positive on those who spread.",
-        f"Along the right one, no second derivative of their equations is positive. Below, a compartment stands for {part}.",
-        *(["For ", math(symbol(name)), " it is ", math(value), "."] for name, value in shorts if value is not None),
-        "So the coefficient a of Castillo-Chavez and Song (2004) is negative, and the bifurcation is transcritical and forward.",
+        f"Along the right one, none of their equations curves upward. Below, a compartment stands for {part}.",
+        *_for_each(writer, certificate.curvatures, "the second derivative"),
+        "So the coefficient a of Castillo-Chavez and Song (2004) is negative, and the bifurcation is forward.",
     ]
 
 
@@ -90,16 +85,16 @@ def graph_function(writer: Writer, certificate: GraphFunction) -> list[Text]:
             ". It is strongly connected, so they are positive (Guo, Li and Shuai 2006).",
         ],
         [
-            "A susceptible weighs as much as those whom it becomes. If infection has a factor h of it that is not "
-            "linear, its term is the integral of 1 − h*/h."
+            "A susceptible weighs as much as those whom it becomes. If infection has a factor h of it that is "
+            "not linear, its term is the integral of 1 − h*/h."
         ],
         [
             "Each inflow grows with its source, and no faster. So these weights cancel all that could be positive, and ",
             math(rate_of(L), "≤", 0.0),
             ".",
         ],
-        "Where it stays zero the susceptibles are at rest, and the infected are one multiple of their endemic values, "
-        "which must be 1. By LaSalle's principle the limit set has only those values.",
+        "Where it stays zero the susceptibles are at rest, and the infected are one multiple of their endemic "
+        "values, which must be 1. By LaSalle's principle the limit set has only those values.",
         *_followers(certificate.followers),
     ]
 
@@ -145,6 +140,24 @@ def squares(writer: Writer, certificate: Squares) -> list[Text]:
         "Its derivative is minus a quadratic form in the distances from the endemic state.",
         ["The form's leading minors are positive", *([": ", *listed(minors)] if minors else []), "."],
         *_followers(certificate.followers),
+    ]
+
+
+def boundary(writer: Writer, certificate: Boundary) -> list[Text]:
+    state = [writer.equation(starred(symbol(name)), value) for name, value in certificate.state.items()]
+    steps: list[Text] = [
+        ["Under these hypotheses the state has ", *joined(state[: 2 * _MOST_LINES]), ", all positive."],
+        "Take a Volterra function of those compartments, with the cofactors of the Laplacian of their inflows as "
+        "weights (Guo, Li and Shuai 2006). A response that lives on one of them gets the weight that cancels its gain.",
+    ]
+    for group, number in zip(certificate.absent, certificate.invasion or (), strict=True):
+        short = writer.short(number)
+        value: list[Inline] = [] if short is None else [", ", math(short), ","]
+        opening = ["Add a weighted total of ", *listed(map(symbol, group)), ". It can cancel their gains and leave "]
+        steps.append([*opening, "only losses, because their invasion number", *value, " is below 1."])
+    return [
+        *steps,
+        "The derivative is never positive, and by LaSalle's principle every such solution tends to the state.",
     ]
 
 

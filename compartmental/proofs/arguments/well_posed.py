@@ -58,8 +58,8 @@ def _bound(population: Population) -> Text:
         ending = " is at most a bounded inflow less a multiple of each new member, so that total is bounded."
         return ["With these weights every other gain is cancelled: ", math(change), ending]
     if population.because == "capacity":
-        falls = math(change, "≤", -total * population.loss)
-        return ["Where ", math(total, "≥", population.limit), ": ", falls, ", so it ends up below that capacity."]
+        falls = math(change, "≤", sympy.Mul(population.loss, population.limit - total, evaluate=False))
+        return ["Where ", math(total, "≥", population.limit), ": ", falls, ", so it ends up at most at that capacity."]
     if population.because == "crowded":
         opening = "The terms of highest degree in "
         return [opening, math(change), " are negative, so ", math(total), " falls whenever it is large."]

@@ -48,7 +48,7 @@ def cooperative(subject: Subject, certificate: Cooperative) -> Shown:
     """Each of the infected raises the others, and f(tx) ≤ t f(x) for t > 1, strictly in some row.
 
     On the limit set, let t = x/x* be the largest such ratio. There x' = 0. If t > 1, then f(x) ≤ t f(x/t) ≤ t f(x*) = 0
-    in that row, so the ratio is t in all that fill it, and at last in a strict row, which cannot be. Below 1 it is alike.
+    in that row. So the ratio is t in all that fill it, and at last in a strict row, which cannot be. Below 1 is alike.
     """
     limit, core = endemic_limit(subject, certificate.limit)
     limit.require_closed(core)

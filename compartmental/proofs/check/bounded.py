@@ -115,7 +115,7 @@ def _loses(subject: Subject, population: Population, change: Expr, known: set[Ex
 
 
 def _loses_when_weighted(subject: Subject, weights: dict[Expr, Expr], known: set[Expr]) -> bool:
-    """What an immune response gains, its target loses. So a weighted total has only linear losses and a bounded inflow."""
+    """What an immune response gains, its target loses. So a weighted total has only a bounded inflow, and losses."""
     change = by_form(Add(*(weight * subject.rhs[x] for x, weight in weights.items())), subject.states)
     fresh = weights.keys() - known
     for form, coefficient in change.items():
@@ -136,11 +136,11 @@ def is_input(subject: Subject, form: Expr, known: set[Expr]) -> bool:
 
 
 def _falls_above(subject: Subject, population: Population, change: Expr) -> bool:
-    """A carrying capacity: at and above its limit, a compartment falls at least at the rate `loss`."""
+    """A carrying capacity: what a compartment has above its limit, it loses at least at the rate `loss`."""
     x, limit, loss = population.total, population.limit, population.loss
     if not x.is_Symbol or limit is None or loss is None or subject.sign(subject.constant(loss)) != 1:
         return False
-    return is_nonnegative(subject.ring, (-change - loss * x).xreplace({x: x + subject.constant(limit)}))
+    return is_nonnegative(subject.ring, -change.xreplace({x: x + subject.constant(limit)}) - loss * x)
 
 
 def _is_tame(subject: Subject, term: Expr, members: set[Expr], known: set[Expr]) -> bool:

@@ -23,7 +23,8 @@ class Burnout:
 
 def burnout(subject: Subject, certificate: Burnout) -> Shown:
     bounded = subject.premise("well_posed.bounded", "solutions are not shown to be bounded")
-    ring, within = subject.ring, subject.shown["well_posed.non_negative"].certificate.within
+    positivity = subject.premise("well_posed.non_negative")
+    ring, within = subject.ring, positivity.certificate.within
     members = subject.compartments(certificate.weights)
     require(subject.infected and set(members) <= set(subject.live), "a weight belongs to a counter")
     weights = dict(zip(members, map(subject.constant, certificate.weights.values()), strict=True))
@@ -35,4 +36,4 @@ def burnout(subject: Subject, certificate: Burnout) -> Shown:
         for rate, count in subject.net([x]):
             is_gain = is_nonnegative(ring, count * rate, within)
             require(is_gain or is_locally_bounded(subject, rate), ["the rate ", math(rate), " may be unbounded"])
-    return Shown(certificate, bounded.provisos)
+    return Shown(certificate, [*bounded.provisos, *positivity.provisos])

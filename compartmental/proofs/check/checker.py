@@ -1,7 +1,8 @@
 """The only place that makes a proof or a refutation."""
 
 import dataclasses
-from collections.abc import Callable
+from collections import ChainMap
+from collections.abc import Callable, Sequence
 from dataclasses import InitVar, dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -16,6 +17,7 @@ from compartmental.model.prose import Text, inlines, listed
 from compartmental.model.provisos import Proviso, distinct, of_model
 from compartmental.proofs.check import (
     attraction,
+    boundary,
     bounded,
     burnout,
     claims,
@@ -64,6 +66,8 @@ THEOREMS: dict[type, tuple[str, Callable[..., Shown]]] = {
     volterra.EndemicGlobal: ("endemic.global", volterra.endemic_global),
     attraction.Planar: ("endemic.global", attraction.planar),
     uniqueness.ByLyapunov: ("endemic.local", uniqueness.by_lyapunov),
+    boundary.Boundary: ("boundary.global", boundary.boundary),
+    boundary.Interior: ("endemic.interior", boundary.boundary),
     claims.Identity: ("claims", claims.identity),
 }
 COUNTEREXAMPLES: dict[type, Callable[..., counterexamples.Failure]] = {
@@ -96,8 +100,13 @@ class Checked:
 class Checker:
     """Each method raises `Rejected` if it is not convinced, and `TooBig` if the budget ends first."""
 
-    def __init__(self, spec: Model, setting: Setting, case: Hypotheses = GENERAL) -> None:
-        self.spec, self.setting, self.case, self._shown = spec, setting, case, dict[str, Shown]()
+    def __init__(
+        self, spec: Model, setting: Setting, case: Hypotheses = GENERAL, others: Sequence["Checker"] = ()
+    ) -> None:
+        """What `others` prove serves as a premise here, if it is about the same model and for at least these values."""
+        self.spec, self.setting, self.case = spec, setting, case
+        wider = (own for own in others if own.spec is spec and own.setting is setting and case.narrows(own.case))
+        self._shown: ChainMap[str, Shown] = ChainMap({}, *(own._shown for own in wider))
         self.provisos = of_model(spec, float(setting.at), setting.assuming, list(map(symbol, setting.empty)))
 
     @cached_property

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Add, Expr
 
-from compartmental.algebra.forms import terms
+from compartmental.algebra.forms import is_curve, terms
 from compartmental.algebra.regions import Bound, is_nonnegative
 from compartmental.model.derivative import derivative
-from compartmental.model.expressions import symbol
+from compartmental.model.expressions import nodes, symbol
 from compartmental.model.prose import math
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.claims import are_equal
-from compartmental.proofs.check.limit_set import Limit, LimitSet, require_settling
+from compartmental.proofs.check.limit_set import Limit, LimitSet, is_concave, require_settling
 from compartmental.proofs.check.reproduction import Rows, State
 from compartmental.proofs.check.stable import is_cooperative, stable
 from compartmental.proofs.check.statements import Condition, Shown, require
@@ -98,8 +98,19 @@ def _dies_out(subject: Subject, certificate: Comparison, F: Rows) -> tuple[Formu
         linear = Add(*((f - v) * y for f, v, y in zip(new, others, subject.infected, strict=True)))
         gaps[x.name] = linear - limit.rhs[x]
         because = "no region was found on which infection grows at most as fast as it does at the disease-free state"
-        require(is_nonnegative_by_cases(subject, gaps[x.name], certificate.region), because)
+        require(is_nonnegative_by_cases(subject, _with_tangents(subject, gaps[x.name]), certificate.region), because)
     return gaps, provisos
+
+
+def _with_tangents(subject: Subject, formula: Expr) -> Expr:
+    """A positive concave curve, such as 1 - exp(-b*I), is a share of its tangent at zero."""
+    tangents = {}
+    for curve in (node for node in nodes(formula) if is_curve(node, subject.states)):
+        (x,) = curve.free_symbols.intersection(subject.states)
+        if subject.sign(curve) == 1 and is_concave(subject, curve, x):
+            slope, odds = subject.settled(derivative(curve, x), {x: sympy.S.Zero}), sympy.Dummy()
+            tangents[curve] = slope * x * odds / (1 + odds)
+    return formula.xreplace(tangents)
 
 
 def _of_region(limit: LimitSet, certificate: Comparison) -> list[Proviso]:

@@ -19,7 +19,7 @@ from compartmental.algebra.graphs import joined, reachable, strong_components
 from compartmental.algebra.kinks import breakable
 from compartmental.model.derivative import derivative
 from compartmental.model.prose import Text, math
-from compartmental.proofs.check.limit_set import Limit
+from compartmental.proofs.check.limit_set import Limit, is_concave
 from compartmental.proofs.check.persistence import endemic_limit
 from compartmental.proofs.check.stable import Block
 from compartmental.proofs.check.statements import Rejected, Shown, require
@@ -58,7 +58,7 @@ def require_structure(
     transfers = [(x, y) for x in susceptible for y in susceptible if y in terms[x]]
     for group in joined(susceptible, transfers):
         _require_demography(subject, group, terms, infections)
-        _require_shares(subject, [(x, m) for x in group for m in infections[x]], terms, infected)
+        require_shares(subject, [(x, m) for x in group for m in infections[x]], terms, infected)
     require(any(infections.values()), "no susceptibles are used up")
     links: dict[Expr, set[Expr]] = {x: set() for x in infected}
     for x in infected:
@@ -67,7 +67,7 @@ def require_structure(
             if m != x:
                 is_gain = subject.sign(coefficient) == 1 and len(causes) == 1
                 is_matched = all(m in infections[host] for host in hosts) and len(hosts) <= 1
-                require(is_gain and is_matched and _is_sublinear(subject, m, *causes), _unfit(x, coefficient * m))
+                require(is_gain and is_matched and is_sublinear(subject, m, *causes), unfit(x, coefficient * m))
                 links[x] |= causes
     require(len(strong_components(links)) == 1, "not every infected compartment leads to every other")
     return links
@@ -77,11 +77,11 @@ def _require_demography(subject: Subject, group: list[Expr], terms: Terms, infec
     """A group is fed, and loses people to death. One compartment alone may be nonlinear, as in Korobeinikov's form."""
     own = {x: {m: c for m, c in terms[x].items() if m not in infections[x]} for x in group}
     for x in group:
-        shapes = {_factor_of(m, x) for m in infections[x]}
+        shapes = {factor_of(m, x) for m in infections[x]}
         for m in infections[x]:
             is_loss = subject.sign(terms[x][m]) == -1 and m.has(x) and len(m.free_symbols & terms.keys()) == 2
-            is_rising = subject.sign_without(_factor_of(m, x), [x]) == 0 and _rises(subject, _factor_of(m, x), x)
-            require(is_loss and is_rising and len(shapes) == 1, _unfit(x, terms[x][m] * m))
+            is_rising = subject.sign_without(factor_of(m, x), [x]) == 0 and _rises(subject, factor_of(m, x), x)
+            require(is_loss and is_rising and len(shapes) == 1, unfit(x, terms[x][m] * m))
         require(len(group) == 1 or shapes <= {x}, ["infection is not proportional to ", math(x)])
     if len(group) == 1:
         growth = Add(*(c * m for m, c in own[group[0]].items()))
@@ -90,31 +90,33 @@ def _require_demography(subject: Subject, group: list[Expr], terms: Terms, infec
         return
     for x in group:
         for m, c in own[x].items():
-            require(m == x or (m in (1, *group) and subject.sign(c) == 1), _unfit(x, c * m))
+            require(m == x or (m in (1, *group) and subject.sign(c) == 1), unfit(x, c * m))
         require(subject.sign(Add(*(own[y].get(x, 0) for y in group))) == -1, ["nobody dies in ", math(x)])
     feeds = {m: [x for x in group if m in own[x]] for m in (sympy.S.One, *group)}
     require(reachable(feeds, [sympy.S.One]) >= set(group), "some susceptibles have no inflow")
 
 
-def _require_shares(subject: Subject, losses: list[tuple[Expr, Expr]], terms: Terms, infected: list[Expr]) -> None:
+def require_shares(subject: Subject, losses: list[tuple[Expr, Expr]], terms: Terms, infected: list[Expr]) -> None:
     """Whoever leaves one group through infection must go to the same compartments, in the same shares."""
     shares = [{y: terms[y][m] / terms[x][m] for y in infected if m in terms[y]} for x, m in losses]
     for (x, m), own in zip(losses, shares, strict=True):
         is_same = own.keys() == shares[0].keys() and all(subject.is_zero(own[y] - shares[0][y]) for y in own)
         if not own or not is_same:
-            raise Rejected(_unfit(x, terms[x][m] * m))
+            raise Rejected(unfit(x, terms[x][m] * m))
 
 
-def _is_sublinear(subject: Subject, form: Expr, y: Expr) -> bool:
+def is_sublinear(subject: Subject, form: Expr, y: Expr) -> bool:
     """Whether a form is a function of y times one of the rest, and grows with y, and no faster than y."""
-    own = _factor_of(form, y)
+    own = factor_of(form, y)
     if own == y:
         return True
     is_apart = own.free_symbols & subject.initial.keys() == {y} and subject.sign(own) == 1
-    return is_apart and _rises(subject, own, y) and subject.sign(derivative(own / y, y)) in (0, -1)
+    if not is_apart or not _rises(subject, own, y):
+        return False
+    return is_concave(subject, own, y) or subject.sign(derivative(own / y, y)) in (0, -1)
 
 
-def _factor_of(form: Expr, x: Expr) -> Expr:
+def factor_of(form: Expr, x: Expr) -> Expr:
     return Mul(*(factor for factor in Mul.make_args(form) if factor.has(x)))
 
 
@@ -122,5 +124,5 @@ def _rises(subject: Subject, formula: Expr, x: Expr) -> bool:
     return formula.free_symbols & subject.initial.keys() == {x} and subject.sign(derivative(formula, x)) == 1
 
 
-def _unfit(x: Expr, term: Expr) -> Text:
+def unfit(x: Expr, term: Expr) -> Text:
     return ["the term ", math(term), " in the equation of ", math(x), " does not fit a Volterra function"]

@@ -11,6 +11,7 @@ import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.forms import by_form
+from compartmental.algebra.kinks import breakable, divisors
 from compartmental.algebra.regions import Bound
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import symbol
@@ -108,7 +109,7 @@ class LimitSet:
             inflows = [rate for rate, count in subject.net(members) if count > 0 and not rate.has(*subject.states)]
             is_fed = total in settling or any(subject.sign(rate) == 1 for rate in inflows)
             require(is_fed or not subject.ring(total.xreplace(subject.rhs)), [math(total), " may tend to zero"])
-        return [*bounded.provisos, *unique.provisos]
+        return [*bounded.provisos, *unique.provisos, *subject.premise("well_posed.non_negative").provisos]
 
     def _take_totals(self) -> None:
         subject, seen = self.subject, set[Expr]()
@@ -125,6 +126,14 @@ class LimitSet:
             elif not require_settling(subject, change, x, own.value):
                 self.may_be_extinct.append(own.total)
         self.provisos += starts_with(self.may_be_extinct)
+
+
+def is_concave(subject: Subject, curve: Expr, x: Expr) -> bool:
+    """And zero at zero, so that curve/x falls."""
+    is_smooth = not breakable([curve], [x]) and not any(own.has(x) for own in divisors([curve]))
+    return (
+        is_smooth and subject.sign_without(curve, [x]) == 0 and subject.sign(derivative(derivative(curve, x), x)) == -1
+    )
 
 
 def require_settling(subject: Subject, growth: Expr, x: Expr, value: Expr) -> bool:

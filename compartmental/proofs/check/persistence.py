@@ -38,7 +38,7 @@ def persistence(subject: Subject, certificate: Persistence) -> Shown:
 
 def require_spreading(subject: Subject, spreading: list[Expr]) -> None:
     """Then R0 is theirs alone, the leading eigenvalue of F - V is simple, and any of them fills all the others."""
-    F, V = reproduction.next_generation(subject, reproduction.disease_free(subject))
+    F, V = reproduction.next_generation(subject, reproduction.plain_part(subject, reproduction.disease_free(subject)))
     require(spreading and set(spreading) <= set(subject.infected), "those who spread are not among the infected")
     inside = [subject.infected.index(x) for x in spreading]
     links = [[i == j or subject.sign(F[i][j] - V[i][j]) == 1 for j in inside] for i in inside]

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sympy import Add, Expr, S
+from sympy import Expr, S
 
+from compartmental.model.assumptions import inequality
 from compartmental.model.expressions import symbol
-from compartmental.model.printing import is_negated
 from compartmental.model.prose import Math, Text, math
 from compartmental.model.provisos import Proviso
 
@@ -31,10 +31,16 @@ STATEMENTS = {
     "endemic.unique": "There is exactly one endemic state.",
     "endemic.existence": "There is exactly one endemic state if R0 > 1, and none if R0 < 1.",
     "endemic.local": "Every endemic state is locally asymptotically stable.",
+    "boundary.global": "A state in which something is absent attracts the solutions that start with what it has.",
+    "endemic.interior": "The state in which all is present attracts the solutions that start so.",
     "endemic.global": "If R0 > 1, the endemic state attracts every solution that starts with infection.",
 }
-# Two are published under the name of the statement that they weaken, with a hypothesis.
-PUBLISHED = {"disease_free.stricter": "disease_free.global", "endemic.unique": "endemic.existence"}
+# These are published under the name of the statement that they weaken, with hypotheses.
+PUBLISHED = {
+    "endemic.interior": "endemic.global",
+    "disease_free.stricter": "disease_free.global",
+    "endemic.unique": "endemic.existence",
+}
 ASSUMPTIONS = [name for name in STATEMENTS if name.startswith("assumptions.")]
 
 
@@ -61,18 +67,16 @@ class Hypotheses:
 
     @property
     def conditions(self) -> list[Condition]:
-        return [*(Condition(symbol(name), "==", S.Zero) for name in self.zeros), *map(_as_comparison, self.positive)]
+        zeros = [Condition(symbol(name), "==", S.Zero) for name in self.zeros]
+        return [*zeros, *(Condition(*inequality(own)) for own in self.positive)]
+
+    def narrows(self, other: "Hypotheses") -> bool:
+        """Whether what is proved in the other case holds in this one. Nothing proved for d > 0 speaks of d = 0."""
+        return self.zeros == other.zeros and set(other.positive) <= set(self.positive)
 
 
 GENERAL = Hypotheses([], [])
 ABOVE = Condition(symbol("R0"), ">", S.One)  # here R0 is the reproduction number, whatever the spec declares
-
-
-def _as_comparison(positive: Expr) -> Condition:
-    """1 - p - q as p + q < 1."""
-    below = -Add(*(term for term in Add.make_args(positive) if is_negated(term)))
-    above = positive + below
-    return Condition(below, "<", above) if above.is_number else Condition(above, ">", below)
 
 
 @dataclass(frozen=True)

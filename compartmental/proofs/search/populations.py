@@ -62,13 +62,14 @@ def _proposals(
 
 
 def _at_capacity(subject: Subject, waiting: list[Expr]) -> Population | None:
-    """A compartment x whose inflow has a factor 1 - x/K."""
+    """A compartment x whose inflow has a factor 1 - x/K. In logistic growth that inflow is a multiple of x."""
     for x in (x for total in waiting for x in Add.make_args(total)):
         change = by_form(subject.rhs[x], subject.states)
-        inflows = [form for form in change if form * x in change and not form.has(x) and form != 1]
+        inflows = [form for form in change if form * x in change and form != 1]
         if inflows and x in change:
             limit = subject.ring.expression(subject.ring(-change[inflows[0]] / change[inflows[0] * x]))
-            population = Population(x, "capacity", limit, None, -change[x], exact=False)
+            loss = change[x] if inflows[0] == x else -change[x]
+            population = Population(x, "capacity", limit, None, loss, exact=False)
             if subject.sign(limit) == 1 and is_bounded(subject, population, set(), []):
                 return population
     return None

@@ -1,4 +1,4 @@
-"""The parameters that, set to zero, remove what blocks a method: as a paper says "if there is no death from disease"."""
+"""The parameters that, set to zero, remove what blocks a method: deaths from disease, waning, reinfection."""
 
 import itertools
 from collections import Counter
@@ -74,7 +74,8 @@ def _removable(subject: Subject) -> set[Expr]:
 
     def is_needed(p: Expr) -> bool:
         left = (own.xreplace({p: sympy.S.Zero}) for own in essential if own.has(p))
-        return any(own == 0 or own.has(sympy.nan, sympy.zoo) for own in left)
+        is_assumed = any(subject.sign(own.xreplace({p: sympy.S.Zero})) in (0, -1) for own in subject.margins)
+        return is_assumed or any(own == 0 or own.has(sympy.nan, sympy.zoo) for own in left)
 
     return {p for p, interval in subject.parameters.items() if interval.low == 0 and not is_needed(p)}
 

@@ -134,6 +134,8 @@ def _long_run(analysis: Analysis, problem: Problem) -> Text:
         return theorems.cited(problem, "infection dies out in the end, whatever R0 is", theorem)
     if r0 is None or r0 == 1:
         return ""
+    if theorem := theorems.applying(found, "boundary.global"):
+        return ["This is proved: ", *inlines(theorem.statement)]
     name = "endemic.global" if r0 > 1 else "disease_free.global"
     if theorem := theorems.applying(found, name):
         return theorems.cited(problem, _ENDS[name], theorem)
