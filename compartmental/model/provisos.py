@@ -11,7 +11,7 @@ from compartmental.model.model import Model
 from compartmental.model.printing import Order
 from compartmental.model.prose import Inline, Math, Text, inlines, listed, math, plain
 
-Kind = Literal["time", "events", "values", "empty", "totals", "starts", "disease_free", "counters", "signs"]
+Kind = Literal["time", "events", "values", "empty", "totals", "starts", "disease_free", "counters", "signs", "groups"]
 
 
 @dataclass(frozen=True)

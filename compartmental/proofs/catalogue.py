@@ -9,25 +9,24 @@ from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check.checker import Checked
 from compartmental.proofs.check.statements import ABOVE, PUBLISHED, STATEMENTS, Condition, Hypotheses
-from compartmental.proofs.search.special_cases import special_cases
 from compartmental.proofs.theorems import Theorems
 from compartmental.proofs.verdict import Theorem, Verdict, certificate_data, hypotheses_of, starts_of
 
-# By name: the attribute of `Theorems`, and the stronger statement that makes it needless.
-_WELL_POSED = {
-    "well_posed.non_negative": ("positivity", ""),
-    "well_posed.bounded": ("boundedness", ""),
-    "well_posed.unique": ("uniqueness", ""),
-}
-_LOCAL = {"disease_free.local": ("disease_free_local", ""), "endemic.near_threshold": ("near_threshold", "")}
-_ONLY_IF_NEEDED = {"disease_free.stricter": ("stricter", "disease_free.global"), "burnout": ("burnout", "threshold")}
-_GLOBAL = {
-    "disease_free.global": ("disease_free_global", ""),
-    "persistence": ("persistence", ""),
-    "endemic.existence": ("existence", ""),
-    "endemic.unique": ("unique_above", "endemic.existence"),
-    "endemic.local": ("endemic_local", ""),
-    "endemic.global": ("endemic_global", ""),
+_WELL_POSED = ["well_posed.non_negative", "well_posed.bounded", "well_posed.unique"]
+_GLOBAL = [
+    "disease_free.global",
+    "persistence",
+    "endemic.existence",
+    "endemic.unique",
+    "endemic.local",
+    "endemic.global",
+]
+_OF_INFECTION = ["disease_free.local", *_GLOBAL, "endemic.near_threshold", "disease_free.stricter", "burnout"]
+# Each of these says nothing new once the other is proved.
+_STRONGER = {
+    "disease_free.stricter": "disease_free.global",
+    "endemic.unique": "endemic.existence",
+    "burnout": "threshold",
 }
 _ALWAYS_LISTED = ("persistence", "endemic.near_threshold")  # they have no other place to give their reason
 _HOLDS = {"==": operator.eq, "<": operator.lt, ">": operator.gt}
@@ -43,7 +42,7 @@ class Catalogue:
     @cached_property
     def theorems(self) -> list[Theorem]:
         has_r0 = bool(self._problem.structure.infected and self._study.found)
-        wanted = _WELL_POSED | (_LOCAL | _GLOBAL | _ONLY_IF_NEEDED if has_r0 else {})
+        wanted = _WELL_POSED + _OF_INFECTION if has_r0 else _WELL_POSED
         base = self._general
         self._add(base, wanted)
         if positive := wanted_assumptions(self._problem, self._study.found.formula):
@@ -83,17 +82,17 @@ class Catalogue:
     def _add_special_cases(self, base: Theorems) -> None:
         if all(self._is_known(name, base.checker.case) for name in _GLOBAL if name not in PUBLISHED):
             return
-        cases = base.attempt(lambda: special_cases(base.checker.subject, base.populations), 0.1)[0] or []
-        for zeros in cases[:_MOST_CASES]:
+        for zeros in base.special_cases()[:_MOST_CASES]:
             self._add(base.in_case(Hypotheses(zeros, base.checker.case.positive)), _GLOBAL)
 
-    def _add(self, theorems: Theorems, wanted: dict[str, tuple[str, str]], *, even_if_known: bool = False) -> None:
+    def _add(self, theorems: Theorems, wanted: list[str], *, even_if_known: bool = False) -> None:
         case = theorems.checker.case
-        for name, (attribute, stronger) in wanted.items():
+        for name in wanted:
+            stronger = _STRONGER.get(name, "")
             is_known = self._is_known(name, case, exactly=even_if_known)
             if is_known or stronger in theorems.proofs or self._is_known(stronger, case, exactly=even_if_known):
                 continue
-            verdict = getattr(theorems, attribute)
+            verdict = theorems.verdict(name)
             if verdict.is_proved or (name in _ALWAYS_LISTED and not case):
                 self._found.append((name, theorems, self._theorem(name, theorems.explained(verdict), case)))
 

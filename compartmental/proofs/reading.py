@@ -16,8 +16,10 @@ from compartmental.language.formulas import scalar_formula
 from compartmental.model.expressions import TIME, nodes, starred, symbol
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
+from compartmental.proofs.check.checker import THEOREMS
 from compartmental.proofs.check.statements import Rejected, require
 
+_STEPS = {kind.__name__: kind for kind in THEOREMS}
 _MOST_EXPONENT = 100_000
 _MOST_BULK = 2_000_000  # of a formula with its definitions written out, a power counting as a product
 
@@ -38,6 +40,9 @@ class Reader:
         origin, parts = typing.get_origin(kind), typing.get_args(kind)
         if origin in (types.UnionType, typing.Union):
             return None if data is None else self.read(parts[0], data, place)
+        if kind is Any and isinstance(data, dict):
+            require(str(data.get("kind")) in _STEPS, f"`{place}` is of no known kind")
+            return self.read(_STEPS[data["kind"]], data, place)
         if dataclasses.is_dataclass(kind) and isinstance(data, dict):
             return self._record(kind, data, place)
         if origin is list and isinstance(data, list):

@@ -18,15 +18,17 @@ from compartmental.proofs.arguments.argument import argument, reason
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check import claims as claim_checks
 from compartmental.proofs.check import reproduction, threshold
-from compartmental.proofs.check.checker import Checked, Checker
+from compartmental.proofs.check.all_groups import ALLOWED, AllGroups, for_two
+from compartmental.proofs.check.checker import THEOREMS, Checked, Checker
 from compartmental.proofs.check.counterexamples import UnstableAlone
 from compartmental.proofs.check.disease_free_global import Comparison, DiseaseFreeGlobal, Stricter
 from compartmental.proofs.check.endemic_local import EndemicLocal
 from compartmental.proofs.check.existence import Existence, UniqueAbove, disease_free_for_all
 from compartmental.proofs.check.limit_set import Limit, LimitSet
 from compartmental.proofs.check.persistence import Persistence
-from compartmental.proofs.check.statements import GENERAL, STATEMENTS, Hypotheses, Rejected, require
+from compartmental.proofs.check.statements import ASSUMPTIONS, GENERAL, STATEMENTS, Hypotheses, Rejected, require
 from compartmental.proofs.check.subject import Total
+from compartmental.proofs.check.two_groups import two_groups
 from compartmental.proofs.check.uniqueness import ByAttraction, ByBothSides, ByForces, ByLyapunov
 from compartmental.proofs.check.well_posed import NonNegative, Unique
 from compartmental.proofs.search import claims, counterexamples, limit_sets, long_run, lyapunov
@@ -37,12 +39,30 @@ from compartmental.proofs.search.existence import RootCounts, find_existence, ro
 from compartmental.proofs.search.populations import find_bounds
 from compartmental.proofs.search.samples import Samples
 from compartmental.proofs.search.setting import definitions_in, setting_of
+from compartmental.proofs.search.special_cases import special_cases
 from compartmental.proofs.search.volterra import find_weights
 from compartmental.proofs.verdict import Undecided, Verdict
 
 T = TypeVar("T")
 Proof = Callable[[], Checked]
 Examples = Callable[[Snapshot], Iterable[Any]]
+ATTRIBUTES = {
+    "well_posed.non_negative": "positivity",
+    "well_posed.bounded": "boundedness",
+    "well_posed.unique": "uniqueness",
+    **dict.fromkeys(ASSUMPTIONS, "assumptions"),
+    "threshold": "threshold",
+    "disease_free.local": "disease_free_local",
+    "disease_free.global": "disease_free_global",
+    "disease_free.stricter": "stricter",
+    "burnout": "burnout",
+    "persistence": "persistence",
+    "endemic.near_threshold": "near_threshold",
+    "endemic.unique": "unique_above",
+    "endemic.existence": "existence",
+    "endemic.local": "endemic_local",
+    "endemic.global": "endemic_global",
+}
 _MOST_STATES = 8
 _TOO_MANY = "the Hurwitz determinants of so many compartments are too large"
 
@@ -54,7 +74,7 @@ class Theorems:
         self, spec: Model, at: Fraction, study: Study, case: Hypotheses = GENERAL, wider: Checker | None = None
     ) -> None:
         self.study, self.problem, self.samples = study, study.problem, Samples(study)
-        self._within = study.capacities
+        self._at, self._within = at, study.capacities
         self.checker = (
             Checker(spec, wider.setting, case, [wider]) if wider else Checker(spec, setting_of(spec, at, study))
         )
@@ -62,8 +82,26 @@ class Theorems:
         self._is_general, self.proofs = not case, dict[str, Checked]()
 
     def in_case(self, case: Hypotheses) -> "Theorems":
-        setting = self.checker.setting
-        return Theorems(self.checker.spec, Fraction(setting.at.p, setting.at.q), self.study, case, self.checker)
+        narrower = Theorems(self.checker.spec, self._at, self.study, case, self.checker)
+        narrower.two_groups = None
+        if (two := self.two_groups) is not None:
+            with suppress(Rejected):
+                narrower.two_groups = two.in_case(for_two(self.checker.spec, two.checker.spec, case))
+        return narrower
+
+    @cached_property
+    def two_groups(self) -> "Theorems | None":
+        """The theorems for the first two of many like groups."""
+        try:
+            model = two_groups(self.checker.spec)
+        except Rejected:
+            return None
+        study = Study(model, self._at, self.problem.budget)
+        if not study.found:
+            return None
+        theorems = Theorems(model, self._at, study)
+        theorems._is_general = False  # only the cheap methods extend to more groups
+        return theorems
 
     @cached_property
     def positivity(self) -> Verdict:
@@ -228,6 +266,14 @@ class Theorems:
         proofs = [in_chart, on_limit_set, in_plane]
         return self._decide("endemic.global", proofs, counterexamples.misses_endemic, telling=1)
 
+    def special_cases(self) -> list[list[str]]:
+        """For like groups they are found with two, and a parameter is then zero in every group."""
+        if self.two_groups is None:
+            return self.attempt(lambda: special_cases(self.checker.subject, self.populations), 0.1)[0] or []
+        families = [{name.partition("[")[0] for name in own} for own in self.two_groups.special_cases()]
+        parameters = self.checker.spec.parameters
+        return [[name for p in parameters if p.name in own for name in p.elements] for own in families]
+
     def boundary_states(self) -> Iterator[tuple["Theorems", Verdict]]:
         """Each endemic state that is proved to attract, in the case that its hypotheses make."""
         solution = self.study.endemic.full[0]
@@ -246,7 +292,13 @@ class Theorems:
         """In a special case most verdicts only serve others, so their arguments are written on demand."""
         if self._is_general or not isinstance(verdict.finding, Checked):
             return verdict
-        return Verdict(verdict.finding, argument(self._writer, self.checker, verdict.finding))
+        return Verdict(verdict.finding, self._argument(verdict.finding))
+
+    def verdict(self, name: str) -> Verdict:
+        if name.startswith("assumptions."):
+            return self.assumptions[name.removeprefix("assumptions.")]
+        found: Verdict = getattr(self, ATTRIBUTES[name])
+        return found
 
     def claim(self, number: int) -> Verdict:
         claim = self.checker.spec.claims[number]
@@ -347,6 +399,16 @@ class Theorems:
             return None, self.persistence.argument[0]
         return self.attempt(lambda: self._first(long_run.attractions(self.checker.subject, self._totals)))
 
+    def _for_all_groups(self, two: "Theorems", name: str) -> Checked:
+        verdict = two.verdict(name)
+        require(verdict.is_proved, verdict.argument[0])
+        order = list(THEOREMS)
+        certificates = sorted((own.certificate for own in two.proofs.values()), key=lambda own: order.index(type(own)))
+        last = certificates.index(two.proofs[name].certificate)
+        steps = [own for own in certificates[: last + 1] if type(own).__name__ in ALLOWED]
+        require(steps[-1:] == [certificates[last]], "its proof for two groups is not known to extend to more")
+        return self.checker.prove(AllGroups(two.checker.setting, steps))
+
     def _in_this_case(self, certificate: Existence) -> Existence:
         """The general elimination often holds still where some parameters are zero."""
         zeros = self.checker.subject.zeros
@@ -433,12 +495,16 @@ class Theorems:
         """
         found, reasons = None, []
         examples = examples if self._is_general else None
+        proofs = proofs if isinstance(proofs, list) else [proofs]
         if examples and given_first:
             found = self.samples.refutation(self.checker, name, examples, only_given=True)
-        for proof in proofs if isinstance(proofs, list) else [proofs]:
+        for proof in proofs:
             if found is None:
                 found, because = self.attempt(proof, share)
                 reasons.append(because)
+        if found is None and name in ATTRIBUTES and self.two_groups is not None:
+            found, because = self.attempt(partial(self._for_all_groups, self.two_groups, name))
+            reasons[telling] = because if name in ("persistence", "endemic.global") else reasons[telling]
         if found is None and examples:
             found = self.samples.refutation(self.checker, name, examples)
         return self._verdict(found) if found else self._undecided(STATEMENTS[name], reasons[telling])
@@ -446,7 +512,13 @@ class Theorems:
     def _verdict(self, found: Checked) -> Verdict:
         if found.counterexample is None:
             self.proofs[found.name] = found
-        return Verdict(found, argument(self._writer, self.checker, found) if self._is_general else [""])
+        return Verdict(found, self._argument(found) if self._is_general else [""])
+
+    def _argument(self, found: Checked) -> list[Text]:
+        steps = argument(self._writer, self.checker, found)
+        if isinstance(found.certificate, AllGroups) and self.two_groups is not None:
+            return [*steps, *self.two_groups._argument(self.two_groups.proofs[found.name])]
+        return steps
 
     def _undecided(self, statement: Text, because: Text) -> Verdict:
         return Verdict(Undecided(statement, tuple(self.checker.provisos)), [list(inlines(because))])

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from compartmental.model.printing import Order, formula
 from compartmental.model.prose import Text, inlines, plain
 from compartmental.model.provisos import Proviso, sentences
-from compartmental.proofs.check.checker import Checked
+from compartmental.proofs.check.checker import THEOREMS, Checked
 from compartmental.proofs.check.statements import PUBLISHED, Condition, Hypotheses
 
 _STARTS = {
@@ -109,5 +109,6 @@ def with_provisos(conclusion: Text, provisos: Sequence[Proviso]) -> Text:
 
 def _as_data(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {name: _as_data(item) for name, item in vars(value).items()}
+        kind = {"kind": type(value).__name__} if type(value) in THEOREMS else {}  # a step of another certificate
+        return kind | {name: _as_data(item) for name, item in vars(value).items()}
     return [_as_data(item) for item in value] if isinstance(value, list) else value

@@ -24,6 +24,7 @@ from compartmental.model.printing import arrow_text, formula
 from compartmental.model.prose import Math, Text, inlines, plain
 from compartmental.model.provisos import sentences
 from compartmental.model.records import Claim, Flow
+from compartmental.proofs.check.all_groups import AllGroups
 from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked, Checker
 from compartmental.proofs.check.claims import Identity
 from compartmental.proofs.check.counterexamples import WrongClaim
@@ -36,7 +37,7 @@ from compartmental.proofs.verdict import hypotheses_of, starts_of, with_provisos
 from compartmental.simulation.grid import positive
 
 R0_FORMULA = "r0.expression"
-_KINDS = {kind.__name__: kind for kind in (*THEOREMS, *COUNTEREXAMPLES)}
+_KINDS = {kind.__name__: kind for kind in (*THEOREMS, AllGroups, *COUNTEREXAMPLES)}
 # What a certificate that is well typed, but not of this model, can lead to.
 _MISFITS = (ArithmeticError, LookupError, ValueError, TypeError, RecursionError)
 

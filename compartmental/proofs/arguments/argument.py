@@ -53,6 +53,7 @@ ARGUMENTS: dict[str, Callable[[Writer, Any], list[Text]]] = {  # by the kind of 
     "ByLyapunov": long_run.by_lyapunov,
     "Boundary": long_run.boundary,
     "Interior": long_run.boundary,
+    "AllGroups": long_run.all_groups,
     "Identity": _identity,
 }
 

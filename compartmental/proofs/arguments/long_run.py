@@ -161,6 +161,14 @@ def boundary(writer: Writer, certificate: Boundary) -> list[Text]:
     ]
 
 
+def all_groups(*_: object) -> list[Text]:
+    return [
+        "The groups are alike, and meet only in new infections that are linear in a contact matrix. Each sign and "
+        "identity below holds for all positive contacts between two groups, so it holds for each term of the sums, and "
+        "so for any number of groups."
+    ]
+
+
 def by_attraction(*_: object) -> list[Text]:
     return ["There is one, since infection persists. It attracts every solution with infection, so there is no other."]
 

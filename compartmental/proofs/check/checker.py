@@ -16,6 +16,7 @@ from compartmental.model.model import Model
 from compartmental.model.prose import Text, inlines, listed
 from compartmental.model.provisos import Proviso, distinct, of_model
 from compartmental.proofs.check import (
+    all_groups,
     attraction,
     boundary,
     bounded,
@@ -36,6 +37,7 @@ from compartmental.proofs.check import (
 from compartmental.proofs.check.point import Point
 from compartmental.proofs.check.statements import GENERAL, STATEMENTS, Condition, Hypotheses, Shown, require
 from compartmental.proofs.check.subject import Setting, Subject
+from compartmental.proofs.check.two_groups import two_groups
 
 # By the kind of certificate: what it proves, and its check. Each comes after those that it may rest on.
 THEOREMS: dict[type, tuple[str, Callable[..., Shown]]] = {
@@ -107,6 +109,8 @@ class Checker:
         self.spec, self.setting, self.case = spec, setting, case
         wider = (own for own in others if own.spec is spec and own.setting is setting and case.narrows(own.case))
         self._shown: ChainMap[str, Shown] = ChainMap({}, *(own._shown for own in wider))
+        self._two: Checker | None = None  # for the first two of many groups
+        self._steps: list[Any] = []
         self.provisos = of_model(spec, float(setting.at), setting.assuming, list(map(symbol, setting.empty)))
 
     @cached_property
@@ -115,6 +119,8 @@ class Checker:
         return Subject(self.spec, self.setting, MappingProxyType(self._shown), self.case)
 
     def prove(self, certificate: Any) -> Checked:
+        if isinstance(certificate, all_groups.AllGroups):
+            return self._extend(certificate)
         name, check = THEOREMS[type(certificate)]
         require(not self.case or name != "claims", "a claim is not checked in a special case")
         if check is threshold.a3:
@@ -139,6 +145,25 @@ class Checker:
         numbers = {"parameters": {own: float(value) for own, value in example.values.items()}, **failure.numbers}
         provisos = distinct([*failure.provisos, *self._shared(name)])
         return Checked(_SEAL, name, failure.conclusion or STATEMENTS[name], provisos, example, numbers)
+
+    def _extend(self, certificate: all_groups.AllGroups) -> Checked:
+        """It is no premise for the checks on the written-out model, which need other certificates."""
+        if self._two is None or self._two.setting != certificate.setting:
+            model = two_groups(self.spec)
+            self._two = Checker(model, certificate.setting, all_groups.for_two(self.spec, model, self.case))
+            self._steps = []
+        require(certificate.steps, "there is no step")
+        for step in certificate.steps:
+            require(type(step).__name__ in all_groups.ALLOWED, "this proof is not known to extend to more groups")
+            if step not in self._steps:
+                require(THEOREMS[type(step)][0] not in self._two._shown, "a statement has two proofs")
+                self._two.prove(step)
+                self._steps.append(step)
+        name = THEOREMS[type(certificate.steps[-1])][0]
+        provisos = all_groups.extended(self.spec, self.setting, self._two.subject, name)
+        conditions = (*self.case.conditions, *self._two._shown[name].conditions)
+        conclusion = _under(conditions, STATEMENTS[name])
+        return Checked(_SEAL, name, conclusion, distinct([*provisos, *self.provisos]), certificate, None, conditions)
 
     def _shared(self, name: str) -> list[Proviso]:
         """What the setting takes for granted is added here, so that no theorem can forget it."""
