@@ -2,13 +2,19 @@
 
 import operator
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+from sympy import Expr
+
+from compartmental.analysis.equilibria.endemic_forms import Family
 from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.model.expressions import symbol
+from compartmental.proofs.check.boundary import Boundary
 from compartmental.proofs.check.checker import Checked
 from compartmental.proofs.check.statements import ABOVE, PUBLISHED, STATEMENTS, Condition, Hypotheses
+from compartmental.proofs.search.boundaries import find_boundary
+from compartmental.proofs.search.special_cases import special_cases
 from compartmental.proofs.theorems import Theorems
 from compartmental.proofs.verdict import Theorem, Verdict, certificate_data, hypotheses_of, starts_of
 
@@ -65,24 +71,32 @@ class Catalogue:
         found = []
         for theorems in dict.fromkeys([*self._bases, *(own for _, own, _ in self._found)]):
             listed = {name for name, own, _ in self._found if own is theorems}
-            for name, proof in theorems.proofs.items():
+            for name, proof in theorems.checker.accepted.items():
                 is_needed = theorems.checker.case or name in PUBLISHED
                 if is_needed and name not in listed:
                     found.append({"case": theorems.checker.case, "certificate": certificate_data(proof)})
         return found
 
     def _add_boundary_states(self, base: Theorems) -> None:
-        for theorems, verdict in base.boundary_states():
-            if isinstance(verdict.finding, Checked):
-                name = verdict.finding.name
-                self._found.append(
-                    (name, theorems, self._theorem(name, theorems.explained(verdict), theorems.checker.case))
-                )
+        """Each endemic state that is proved to attract, in the case that its hypotheses make."""
+        solution = self._study.endemic.full[0]
+        if not solution or len(solution.families) < 2 or base.attempt(base.require_limit_sets)[1]:
+            return
+        for family in solution.families[:_MOST_CASES]:
+            found, _ = base.attempt(partial(_find_boundary, base, family), 0.1)
+            if found is not None:
+                certificate, positive = found
+                case = Hypotheses([], [*base.checker.case.positive, *positive])
+                narrower = base.in_case(case)
+                verdict = narrower.decide("boundary.global", partial(narrower.checker.prove, certificate), share=0.1)
+                if isinstance(verdict.finding, Checked):
+                    name = verdict.finding.name
+                    self._found.append((name, narrower, self._theorem(name, narrower.explained(verdict), case)))
 
     def _add_special_cases(self, base: Theorems) -> None:
         if all(self._is_known(name, base.checker.case) for name in _GLOBAL if name not in PUBLISHED):
             return
-        for zeros in base.special_cases()[:_MOST_CASES]:
+        for zeros in _special_cases(base)[:_MOST_CASES]:
             self._add(base.in_case(Hypotheses(zeros, base.checker.case.positive)), _GLOBAL)
 
     def _add(self, theorems: Theorems, wanted: list[str], *, even_if_known: bool = False) -> None:
@@ -90,7 +104,11 @@ class Catalogue:
         for name in wanted:
             stronger = _STRONGER.get(name, "")
             is_known = self._is_known(name, case, exactly=even_if_known)
-            if is_known or stronger in theorems.proofs or self._is_known(stronger, case, exactly=even_if_known):
+            if (
+                is_known
+                or stronger in theorems.checker.accepted
+                or self._is_known(stronger, case, exactly=even_if_known)
+            ):
                 continue
             verdict = theorems.verdict(name)
             if verdict.is_proved or (name in _ALWAYS_LISTED and not case):
@@ -117,3 +135,16 @@ class Catalogue:
             return (self._study.r0.value or 0) > 1
         at = self._problem.names.at(self._problem.given.exact)
         return bool(_HOLDS[condition.relation](at(condition.left - condition.right), 0))
+
+
+def _special_cases(theorems: Theorems) -> list[list[str]]:
+    """For like groups they are found with two, and a parameter is then zero in every group."""
+    if theorems.two_groups is None:
+        return theorems.attempt(lambda: special_cases(theorems.checker.subject, theorems.populations), 0.1)[0] or []
+    families = [{name.partition("[")[0] for name in own} for own in _special_cases(theorems.two_groups)]
+    parameters = theorems.checker.spec.parameters
+    return [[name for p in parameters if p.name in own for name in p.elements] for own in families]
+
+
+def _find_boundary(theorems: Theorems, family: Family) -> tuple[Boundary, list[Expr]]:
+    return find_boundary(theorems.problem, theorems.checker.subject, theorems.totals, family)

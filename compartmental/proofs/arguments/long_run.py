@@ -89,7 +89,7 @@ def graph_function(writer: Writer, certificate: GraphFunction) -> list[Text]:
             "not linear, its term is the integral of 1 − h*/h."
         ],
         [
-            "Each inflow grows with its source, and no faster. So these weights cancel all that could be positive, and ",
+            "Each inflow grows with its source, and no faster. So the weights cancel all that could be positive, and ",
             math(rate_of(L), "≤", 0.0),
             ".",
         ],

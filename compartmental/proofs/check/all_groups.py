@@ -3,8 +3,8 @@
 The equations of a group i are a part of its own, plus the sum over j of C[i, j] times a part that has groups i and j
 alone. Only new infections have such sums. The checks that are allowed here are of two kinds. Some concern one group
 without those flows: its totals, its disease-free state, V. The others are signs and identities that are linear in C.
-These hold for all positive C with two groups, so each part has them by itself, and so has any sum of parts. A graph that
-is strongly connected for each pair of groups is so for all.
+These hold for all positive C with two groups, so each part has them by itself, and so has any sum of parts. A graph
+that is strongly connected for each pair of groups is so for all.
 """
 
 from dataclasses import dataclass

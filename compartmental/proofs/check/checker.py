@@ -109,6 +109,7 @@ class Checker:
         self.spec, self.setting, self.case = spec, setting, case
         wider = (own for own in others if own.spec is spec and own.setting is setting and case.narrows(own.case))
         self._shown: ChainMap[str, Shown] = ChainMap({}, *(own._shown for own in wider))
+        self.accepted: dict[str, Checked] = {}  # the latest proof of each statement, for callers
         self._two: Checker | None = None  # for the first two of many groups
         self._steps: list[Any] = []
         self.provisos = of_model(spec, float(setting.at), setting.assuming, list(map(symbol, setting.empty)))
@@ -119,8 +120,12 @@ class Checker:
         return Subject(self.spec, self.setting, MappingProxyType(self._shown), self.case)
 
     def prove(self, certificate: Any) -> Checked:
-        if isinstance(certificate, all_groups.AllGroups):
-            return self._extend(certificate)
+        is_family = isinstance(certificate, all_groups.AllGroups)
+        found = self._extend(certificate) if is_family else self._check(certificate)
+        self.accepted[found.name] = found
+        return found
+
+    def _check(self, certificate: Any) -> Checked:
         name, check = THEOREMS[type(certificate)]
         require(not self.case or name != "claims", "a claim is not checked in a special case")
         if check is threshold.a3:

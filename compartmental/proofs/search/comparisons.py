@@ -2,22 +2,65 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.forms import by_form
 from compartmental.algebra.regions import Bound
+from compartmental.analysis.structure.problem import Problem
 from compartmental.proofs.check import reproduction
-from compartmental.proofs.check.disease_free_global import Comparison, is_nonnegative_by_cases, require_ceilings
-from compartmental.proofs.check.limit_set import Limit
+from compartmental.proofs.check.checker import Checker
+from compartmental.proofs.check.disease_free_global import (
+    Comparison,
+    Stricter,
+    is_nonnegative_by_cases,
+    require_ceilings,
+)
+from compartmental.proofs.check.limit_set import Limit, LimitSet
 from compartmental.proofs.check.reproduction import Rows
-from compartmental.proofs.check.statements import Rejected
-from compartmental.proofs.check.subject import Formulas, Subject
-from compartmental.proofs.search.limit_sets import equations_of
+from compartmental.proofs.check.statements import Rejected, require
+from compartmental.proofs.check.subject import Formulas, Subject, Total
+from compartmental.proofs.search.limit_sets import PLAIN, equations_of, frozen
+from compartmental.proofs.search.setting import definitions_in
 
 
-def comparisons(subject: Subject, limit: Limit) -> Iterator[Comparison]:
+def every_comparison(subject: Subject, totals: list[Total]) -> Iterator[Comparison]:
+    """With the equations as they are, and then with these totals at rest. Raises `Rejected` if neither will do."""
+    refusals, is_open = [], False
+    for limit in (PLAIN, frozen(subject, totals)) if totals else (PLAIN,):
+        try:
+            LimitSet(subject, limit).require_return(subject.infected)
+        except Rejected as refusal:
+            refusals.append(refusal)
+        else:
+            yield from _comparisons(subject, limit) if limit.equations or not is_open else ()
+            is_open = True
+    if not is_open:
+        raise refusals[0]
+
+
+def stricter_thresholds(problem: Problem, checker: Checker, totals: list[Total]) -> list[Stricter]:
+    """From the one that is least at the given values."""
+    subject, names, found = checker.subject, problem.names, []
+    for comparison in every_comparison(subject, totals):
+        with suppress(Rejected, ZeroDivisionError):
+            gains = _highest_gains(subject, comparison)
+            radius = reproduction.r0_formula(subject, reproduction.disease_free(subject), gains)
+            base, power = radius.as_base_exp()
+            if base.is_rational_function() and power.is_Rational:
+                radius = names.tidy(problem.ring(base)) ** power
+            name = names.reserve("Rc", "R_c", "R_bar", role=f"the stricter threshold for {checker.case}").name
+            named = replace(comparison, definitions=definitions_in(problem, radius) | {name: radius})
+            value = names.at(problem.given.exact).number(radius) or 0
+            found.append((value, Stricter(**vars(named), gains=gains, threshold=name)))
+    require(found, "no bound was found for the new infections")
+    return [certificate for _, certificate in sorted(found, key=lambda own: own[0])]
+
+
+def _comparisons(subject: Subject, limit: Limit) -> Iterator[Comparison]:
     """From the widest region on."""
     totals: list[Bound] = subject.shown["well_posed.bounded"].certificate.bounds
     state, rhs = reproduction.disease_free(subject), equations_of(subject, limit)
@@ -44,7 +87,7 @@ def comparisons(subject: Subject, limit: Limit) -> Iterator[Comparison]:
                 yield Comparison(limit, region, compared, {})
 
 
-def highest_gains(subject: Subject, comparison: Comparison) -> Rows:
+def _highest_gains(subject: Subject, comparison: Comparison) -> Rows:
     """A matrix in place of F, with S/N as 1, B/(K + B) as B/K, and a sum of susceptibles at its bound."""
     F, V = reproduction.next_generation(subject, reproduction.disease_free(subject))
     infected, rhs = subject.infected, equations_of(subject, comparison.limit)

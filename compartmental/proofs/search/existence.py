@@ -1,11 +1,15 @@
 """The one polynomial whose positive roots are the endemic states, and how many it has on each side of R0 = 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import sympy
 
 from compartmental.algebra.descartes import positive_roots, sign_beside, signs_text
 from compartmental.analysis.equilibria.endemic_forms import Endemic, Family, Solution, Threshold
+from compartmental.model.expressions import symbol
 from compartmental.proofs.check.existence import Existence
 from compartmental.proofs.check.statements import Rejected, require
+from compartmental.proofs.check.subject import Formulas
 from compartmental.proofs.search.eliminations import of_solution
 
 
@@ -57,3 +61,20 @@ def _single_family(endemic: Endemic) -> tuple[Solution, Family, Threshold]:
     if solution.threshold is None or not solution.threshold.trades:
         raise Rejected("R0 cannot be solved for a transmission rate")
     return solution, solution.families[0], solution.threshold
+
+
+def without(zeros: list[str], certificate: Existence) -> Existence:
+    """The general elimination often holds still where some parameters are zero."""
+    values = dict.fromkeys(map(symbol, zeros), sympy.S.Zero)
+
+    def there(formulas: Formulas) -> Formulas:
+        return {name: value.xreplace(values) for name, value in formulas.items()}
+
+    return replace(
+        certificate,
+        forces=there(certificate.forces),
+        equations=there(certificate.equations),
+        cases=[replace(case, steps=there(case.steps)) for case in certificate.cases],
+        polynomial=[own.xreplace(values) for own in certificate.polynomial],
+        traded=[name for name in certificate.traded if name not in zeros],
+    )
