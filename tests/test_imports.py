@@ -47,7 +47,7 @@ def test_no_files_import_one_another_in_a_circle():
     ("package", "rooms"),
     [
         ("analysis", "structure equilibria reproduction study planning bifurcation"),
-        ("proofs", "check arguments search verdict reading theorems verify"),
+        ("proofs", "check arguments search verdict reading deciding theorems catalogue verify"),
         ("report", "notation document formats plots sections"),
     ],
 )

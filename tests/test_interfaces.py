@@ -56,7 +56,7 @@ FLAGS = {
 }
 VERDICT = "status statement provisos argument reason counterexample certificate"
 ANALYSIS = {
-    "": "schema model equations infected new_infections counters empty assuming assumptions_made provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting",
+    "": "schema model equations infected new_infections counters empty assuming assumptions_made provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting theorems lemmas",
     "r0": "expression value reason routes at_start periodic",
     "next_generation expression": "F V K receiving",
     "next_generation value": "F V K",
@@ -69,6 +69,7 @@ ANALYSIS = {
     "critical_values beta": "value formula",
     "control": "herd_immunity type_numbers growth_rate doubling_time reason",
     "claims 0": VERDICT,
+    "theorems 0": f"{VERDICT} id hypotheses starts applies case",
     "warnings 0": "code file line column message hint",
 }
 STOCHASTIC = {

@@ -45,7 +45,9 @@ class Decider(ABC):
         examples = examples if self.is_general else None
         if examples and given_first:
             found = self.samples.refutation(self.checker, name, examples, only_given=True)
-        for proof in [*(proofs if isinstance(proofs, list) else [proofs]), partial(self.for_all_groups, name)]:
+        tries: list[Callable[[], Checked | None]] = [*proofs] if isinstance(proofs, list) else [proofs]
+        tries.append(partial(self.for_all_groups, name))
+        for proof in tries:
             if found is None:
                 found, because = self.attempt(proof, share)
                 reasons.append(because)

@@ -10,6 +10,8 @@ import pytest
 from support import OPEN, OPEN_SIR, ROOT, SEIR, SIR, SIS, analyze, dig, put, saved
 
 import compartmental as cm
+from compartmental import resources
+from compartmental.proofs.check.all_groups import AllGroups
 from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked
 from compartmental.proofs.verdict import Undecided, Verdict
 
@@ -25,7 +27,21 @@ VACCINE = OPEN + "parameter v = 0.01\nS -> I : b*S*I\nS -> R : v per capita\n"
 BACKWARD = OPEN.replace("0.0003", "0.0001") + "parameter r = 5\nS -> I : b*S*I\nR -> I : r*b*R*I\n"
 NO_RANGE = OPEN_SIR.replace("-> S : Lambda", "parameter p = 0.5\n-> S : (1 - p)*Lambda\n-> R : p*Lambda")
 REMOVAL = OPEN_SIR + "I -> : 1\n"
-KINDS = {kind.__name__: kind for kind in (*(kind for kind, _ in THEOREMS.values()), *COUNTEREXAMPLES)}
+SICA = resources.example("sica").read_text("utf-8")
+SIRS = OPEN + "parameter w = 0.05\nS -> I : b*S*I\nR -> S : w*R\n"
+LEAKY = SIRS + "parameter v = 0.1, s = 0.2 in [0, 1]\nS -> R : v*S\nR -> I : s*b*R*I\n"
+STRAINS = OPEN + "compartment J = 1\nparameter a = 0.0002, h = 0.1\nS -> I : b*S*I\nS -> J : a*S*J\nJ -> : h*J\n"
+RESPONSE = OPEN + "compartment Z = 1\nparameter p = 0.1, c = 0.01, h = 0.1\nS -> I : b*S*I\nI -> : p*I*Z\n-> Z : c*I*Z\nZ -> : h*Z\n"  # fmt: skip
+PATCHES = """index k = 1..3
+parameter C[k, k] = 0.002, L[k] = 1, g = 0.1, m = 0.01
+compartment S[k] = 99, I[k] = 1, R[k]
+-> S[i] : L[i] for i in k
+S[i] -> I[i] : sum(C[i, j]*I[j] for j in k) per capita for i in k
+I[i] -> R[i] : g per capita for i in k
+S[i], I[i], R[i] -> : m per capita for i in k
+"""
+WANING = PATCHES.replace("1..3", "1..2").replace("C[k, k] = 0.002", "C[k, k] = [[0.002, 0.001], [0.001, 0.003]], w = 0.05") + "R[i] -> S[i] : w per capita for i in k\n"  # fmt: skip
+KINDS = {kind.__name__: kind for kind in (*THEOREMS, AllGroups, *COUNTEREXAMPLES)}
 
 
 def bare(verdict):
@@ -36,7 +52,15 @@ def bare(verdict):
 
 def reason(text, data, name):
     """Why the verdict fails, if it does."""
-    return cm.verify(cm.loads(text), data).failures.get(name, "")
+    failures = cm.verify(cm.loads(text), data).failures
+    return next((because for label, because in failures.items() if label.partition(" ")[0] == name), "")
+
+
+def place(data, name):
+    """A verdict's path, or that of the first theorem with this kind of certificate."""
+    if not name[0].isupper():
+        return name
+    return next(f"theorems.{k}" for k, own in enumerate(data["theorems"]) if own["certificate"].get("kind") == name)
 
 
 SPOILED = [
@@ -70,12 +94,37 @@ SPOILED = [
     # A hypothesis or a case left out.
     (WITHOUT_S, "well_posed.non_negative", {"within": []}, "not established"),
     (SEIR, "disease_free.global", {"region": []}, "no region"),
-    (VACCINE, "disease_free.global", {"compared": []}, "was not shown"),
-    (VACCINE, "disease_free.global", {"compared": ["S", "R"]}, "may raise"),
+    (VACCINE, "disease_free.global", {"compared": {}}, "was not shown"),
+    (VACCINE, "disease_free.global", {"compared": {"S": "L - (m + v)*S", "R": "v*S - m*R"}}, "may raise"),
     (SEIR, "endemic.existence", {"traded": []}, "Descartes"),
     (SEIR, "endemic.existence", {"cases": []}, "other compartments empty"),
     (SEIR, "endemic.local", {"cases.0.steps": {}}, "both signs"),
     (CLAIMS, "claims.1", {"elimination": None}, "not given"),
+    # The theorems on limit sets.
+    (SICA, "Persistence", {"spreading": ["I"]}, "can start without"),
+    (SICA, "GraphFunction", {"limit.totals.0.value": "2*Lambda/mu"}, "has moved"),
+    (SICA, "GraphFunction", {"limit.equations.S": "Lambda - mu*S"}, "not the model's"),
+    (SICA, "GraphFunction", {"limit": {"totals": [], "equations": {}}}, "does not fit"),
+    (SICA, "GraphFunction", {"susceptible": []}, "reads another"),
+    (SICA, "Forward", {"spreading": ["I", "C"]}, "can start without"),
+    (SHARES, "Cooperative", {"limit.equations": {"x": "a*y - g*x"}}, "not the model's"),
+    (SIRS, "Planar", {"divisors": []}, "no Dulac"),
+    (SIRS, "Planar", {"divisors": ["R"]}, "not planar"),
+    (SIRS + "parameter d = 0.1\nI -> : d*I", "Squares", {"weights.R": "1"}, "no weights"),
+    (LEAKY, "Stricter", {"gains.0.0": "b*L/(2*m)", "definitions.Rc": "b*L/(2*m*k1)"}, "no region"),
+    (LEAKY, "Stricter", {"definitions.Rc": "b*L/(2*m*k1)"}, "not the spectral radius"),
+    (BACKWARD, "UniqueAbove", {"traded": []}, "Descartes"),
+    (SIR, "Burnout", {"weights.S": "0"}, "no total"),
+    (STRAINS, "Boundary", {"state.S": "(g + m)/a"}, "no equilibrium"),
+    (STRAINS, "Boundary", {"absent": []}, "not the kind"),
+    (RESPONSE, "Interior", {"responses": [], "susceptible": ["S", "Z"]}, "does not fit"),
+    (RESPONSE, "well_posed.bounded", {"populations.1.total": "Z + I"}, "no bound"),
+    (
+        PATCHES.replace("1..3", "1..40"),
+        "endemic.global",
+        {"steps.0.within": [{"total": "S[1] + S[2]", "limit": "1", "exact": False}]},
+        "may cross",
+    ),
     # A counterexample.
     (NO_RANGE, "well_posed.non_negative", {"values.p": "1/2"}, "does not fall"),
     (NO_RANGE, "well_posed.non_negative", {"values.mu": "-1"}, "outside its range"),
@@ -93,6 +142,7 @@ SPOILED = [
 @pytest.mark.parametrize(("text", "name", "changes", "because"), SPOILED, ids=lambda own: str(own)[-24:])
 def test_a_spoiled_certificate(text, name, changes, because):
     data = saved(text)
+    name = place(data, name)
     put(data, name, bare(dig(data, name)))
     assert not reason(text, data, name)
     for path, value in changes.items():
@@ -101,8 +151,43 @@ def test_a_spoiled_certificate(text, name, changes, because):
 
 
 def test_each_kind_with_something_to_spoil_is_spoiled():
-    spoiled = {dig(saved(text), name)["certificate"]["kind"] for text, name, *_ in SPOILED}
-    assert KINDS.keys() - spoiled == {"A2", "A4", "A5", "Threshold", "DiseaseFreeLocal"}  # these rest on the setting
+    spoiled = {dig(saved(text), place(saved(text), name))["certificate"]["kind"] for text, name, *_ in SPOILED}
+    on_the_setting = {"A2", "A4", "A5", "Threshold", "DiseaseFreeLocal"}
+    assert KINDS.keys() - spoiled == on_the_setting | {"ByAttraction", "ByBothSides", "ByLyapunov", "ByForces"}
+
+
+def test_a_corollary_fails_with_what_it_rests_on():
+    data = saved(SICA)
+    put(data, place(data, "GraphFunction") + ".status", "undecided")
+    assert "not shown to attract" in reason(SICA, data, place(data, "ByLyapunov"))
+    data = saved(PATCHES)
+    data["lemmas"] = []
+    assert "several endemic states" in reason(PATCHES, data, "endemic.existence")
+
+
+def test_a_spoiled_lemma():
+    data = saved(WANING)
+    (lemma,) = (own for own in data["lemmas"] if own["certificate"]["kind"] == "ByForces")
+    assert not reason(WANING, data, "endemic.existence")
+    lemma["certificate"] |= {"cases": [{"zeros": [], "steps": {}}], "images": None}
+    assert "several endemic states" in reason(WANING, data, "endemic.existence")
+
+
+@pytest.mark.parametrize(
+    ("changes", "because"),
+    [
+        ({"hypotheses": []}, "its hypotheses are d == 0"),
+        ({"hypotheses": [], "case.zeros": []}, "no equation of its own"),
+        ({"id": "disease_free.global"}, "another theorem"),
+        ({"starts": "All starts."}, "other starts"),
+    ],
+)
+def test_a_theorem_cannot_drop_a_hypothesis(changes, because):
+    data = saved(SICA)
+    name = place(data, "GraphFunction")
+    for path, value in changes.items():
+        put(data, f"{name}.{path}", value)
+    assert because in reason(SICA, data, name)
 
 
 @pytest.mark.parametrize(

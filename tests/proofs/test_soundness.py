@@ -20,11 +20,9 @@ def checked(text, name, certificate, **changes):
     model = cm.loads(text)
     reader = Reader(model)
     checker = Checker(model, reader.read(Setting, saved(text)["setting"] | changes, "setting"))
-    examples = {kind.__name__: kind for kind in COUNTEREXAMPLES}
-    if certificate["kind"] in examples:
-        found = checker.refute(name, reader.read(examples[certificate["kind"]], certificate, name))
-    else:
-        found = checker.prove(reader.read(THEOREMS[name][0], certificate, name))
+    kind = {own.__name__: own for own in (*THEOREMS, *COUNTEREXAMPLES)}[certificate["kind"]]
+    read = reader.read(kind, certificate, name)
+    found = checker.refute(name, read) if kind in COUNTEREXAMPLES else checker.prove(read)
     return " ".join(plain(proviso.text) for proviso in found.provisos)
 
 
@@ -97,7 +95,7 @@ def test_a_counterexample_at_another_disease_free_state_names_it():
 def test_a_zero_in_disguise_is_no_occupied_compartment():
     with pytest.raises(Rejected):
         state = {"S": "K*(1 + r) - K - K*r", "I": "0"}
-        checked(LOGISTIC, "assumptions.A5", {"kind": "A5", "relative": True}, disease_free=state)
+        checked(LOGISTIC, "assumptions.A5", {"kind": "A5", "by_rows": False, "relative": True}, disease_free=state)
 
 
 def test_states_of_two_populations_are_not_two_endemic_states():

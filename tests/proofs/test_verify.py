@@ -10,7 +10,8 @@ import compartmental as cm
 
 
 def failures(data, text=SEIR):
-    return cm.verify(cm.loads(text), data).failures
+    """Among the released keys, since `theorems` repeats them."""
+    return {name: why for name, why in cm.verify(cm.loads(text), data).failures.items() if "theorems" not in name}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -26,7 +27,7 @@ def test_the_command(cli, tmp_path):
     (tmp_path / "m.cmp").write_text(SEIR)
     assert cli("analyze", "m.cmp", "-o", "a.json")[0] == 0
     status, out, _ = cli("verify", "m.cmp", "a.json")
-    assert status == 0 and "infected: E, I" in out and "15 confirmed, 0 failed" in out
+    assert status == 0 and "infected: E, I" in out and "25 confirmed, 0 failed" in out
     data = saved(SEIR)
     put(data, "endemic.global.certificate.weights.E", "2")
     (tmp_path / "a.json").write_text(json.dumps(data), "utf-16")  # as PowerShell redirects it

@@ -69,10 +69,8 @@ def stricter(writer: Writer, certificate: Stricter) -> list[Text]:
     rows = zip(infected, certificate.gains, strict=True)
     entries = [(f"{G}[{x},{y}]", own) for x, row in rows for y, own in zip(infected, row, strict=True) if own != 0]
     is_shown = len(entries) <= 2 * _MOST_GAPS and not any("[" in name for name in infected)
-    threshold = math(symbol(certificate.threshold), "=", certificate.definitions[certificate.threshold])
-    steps: list[Text] = [
-        [f"Bound the new infections by a matrix {G}. The spectral radius of {G} {V}⁻¹ is ", threshold, "."]
-    ]
+    opening = f"Bound the new infections by a matrix {G}, so that {certificate.threshold} is the spectral radius of"
+    steps: list[Text] = [f"{opening} {G} {V}⁻¹."]
     steps += [writer.equation(symbol(name), own) for name, own in entries] if is_shown else []
     return steps + _dies_out(writer, certificate, G, certificate.threshold)
 
