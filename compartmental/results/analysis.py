@@ -112,6 +112,16 @@ class Analysis(Displayed):
     def assumptions(self) -> dict[str, Verdict]:
         return self._theorems.assumptions if self.disease_free else {}
 
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        """Those that speak of all values, and that a theorem with hypotheses can stand in for. By id."""
+        found = {f"well_posed.{name}": verdict for name, verdict in self.well_posed.items()}
+        if free := self.disease_free:
+            found |= {"disease_free.local": free.local, "disease_free.global": free.global_}
+        if endemic := self.endemic:
+            found |= {"endemic.existence": endemic.existence, "endemic.local": endemic.local, "endemic.global": endemic.global_}
+        return found
+
     @cached_property
     def _catalogue(self) -> Catalogue:
         return Catalogue(self._theorems)

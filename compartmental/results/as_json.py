@@ -19,6 +19,7 @@ from compartmental.model.printing import Order, arrow_text, formula
 from compartmental.model.prose import plain
 from compartmental.model.provisos import Proviso
 from compartmental.proofs.verdict import Theorem, Verdict
+from compartmental.results.hints import hint
 from compartmental.results.equilibria import DiseaseFree, EndemicStates
 
 _LARGEST_MATRIX = 64
@@ -62,7 +63,11 @@ def as_json(analysis: Any) -> dict[str, Any]:
         "lemmas": analysis.lemmas,
     }
     data["definitions"] = analysis.definitions  # with those that the theorems have added
-    return dict(strict(data, model.order))
+    written = dict(strict(data, model.order))
+    for name, verdict in analysis.verdicts.items():
+        section, key = name.split(".")
+        written[section][key]["hint"] = plain(hint(name, verdict, analysis.theorems), model.order) or None
+    return written
 
 
 def strict(value: Any, order: Order) -> Any:

@@ -9,6 +9,8 @@ from compartmental.proofs.check.statements import ABOVE
 from compartmental.proofs.verdict import Theorem
 from compartmental.report.document import Block, Paragraph
 from compartmental.report.sections import common
+from compartmental.results.analysis import Analysis
+from compartmental.results.hints import hint
 
 _NEW = ("persistence", "endemic.near_threshold", "boundary.global")
 _APPLIES = {True: "Its hypotheses hold at the given values.", False: "Its hypotheses do not hold at the given values."}
@@ -24,6 +26,16 @@ def further(theorems: Sequence[Theorem], definitions: common.Definitions) -> lis
                 [Paragraph(_APPLIES[theorem.applies])] if theorem.hypotheses and theorem.applies is not None else []
             )
             blocks += proof
+    return blocks
+
+
+def with_hints(analysis: Analysis, *names: str) -> list[Block]:
+    """These verdicts, each with what would help if it is not proved."""
+    blocks: list[Block] = []
+    for name in names:
+        verdict = analysis.verdicts[name]
+        help_ = hint(name, verdict, analysis.theorems)
+        blocks += [*common.verdict(verdict), Paragraph(help_)] if help_ else common.verdict(verdict)
     return blocks
 
 
