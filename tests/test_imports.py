@@ -46,7 +46,7 @@ def test_no_files_import_one_another_in_a_circle():
 @pytest.mark.parametrize(
     ("package", "rooms"),
     [
-        ("analysis", "structure equilibria reproduction study planning bifurcation"),
+        ("analysis", "structure equilibria reproduction study strains planning bifurcation"),
         ("proofs", "check arguments search verdict reading theorems verify"),
         ("report", "notation document formats plots sections"),
     ],

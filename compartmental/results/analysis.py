@@ -15,6 +15,8 @@ from compartmental.analysis.planning.final_size import FinalSize, final_size
 from compartmental.analysis.planning.sensitivity import sensitivity
 from compartmental.analysis.reproduction.case_distribution import case_distribution
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
+from compartmental.analysis.strains.invasion import Invasion
+from compartmental.analysis.strains.own_r0 import Strain
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import Diagnostic
 from compartmental.model.model import Model
@@ -87,9 +89,19 @@ class Analysis(Displayed):
         return EndemicStates(self.study, self._theorems) if self.infected else None
 
     @property
+    def strains(self) -> list[Strain]:
+        """Each strain's own R0, where there are several. A periodic R0 is not split."""
+        return self.endemic.strains if self.endemic and self.period is None else []
+
+    @property
+    def invasion(self) -> list[Invasion]:
+        """For each endemic state from which something is absent, each group that could invade it."""
+        return self.endemic.boundaries.invasion if self.endemic else []
+
+    @property
     def definitions(self) -> dict[str, Expr]:
         """The names that short formulas use. Each uses parameters and earlier names only."""
-        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation
+        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation, self.invasion
         names = self.study.problem.names
         return {name.name: value for name, value in names.definitions.items()}
 

@@ -45,6 +45,7 @@ def as_json(analysis: Any) -> dict[str, Any]:
         "case_distribution": analysis.case_distribution,
         "disease_free": analysis.disease_free and _disease_free(analysis.disease_free),
         "endemic": analysis.endemic and _endemic(analysis.endemic, study.given),
+        "invasion": analysis.invasion,
         "setting": analysis.setting,
         "well_posed": analysis.well_posed,
         "threshold": analysis.threshold,
@@ -103,6 +104,7 @@ def _r0(analysis: Any, study: Study) -> dict[str, Any]:
         "value": r0.value,
         "reason": r0.reason or None,
         "routes": r0.routes,
+        "strains": analysis.strains,
         "at_start": study.given.r0_at_start,
         "periodic": periodic,
     }
@@ -136,7 +138,10 @@ def _endemic(states: EndemicStates, given: Snapshot) -> dict[str, Any]:
     return {
         "expression": states.formula,
         "forms": states.forms,
-        "points": [{**_point(point), "routh_hurwitz": states.conditions(point)} for point in states.points],
+        "points": [
+            {"name": name, **_point(point), "routh_hurwitz": states.conditions(point)}
+            for name, point in zip(states.names, states.points, strict=True)
+        ],
         "complete": states.complete,
         "reason": given.endemic.reason or states.no_forms or None,
         "routh_hurwitz": states.characteristic,

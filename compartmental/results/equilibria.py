@@ -1,6 +1,7 @@
 """The disease-free and endemic states as a user reads them. Each part is computed when it is first read."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import flint
@@ -13,6 +14,8 @@ from compartmental.analysis.equilibria import routh_hurwitz as characteristic
 from compartmental.analysis.equilibria.endemic_forms import Form
 from compartmental.analysis.equilibria.routh_hurwitz import Factor
 from compartmental.analysis.equilibria.stability import Equilibrium, ball_jacobian, point
+from compartmental.analysis.strains.invasion import Boundaries
+from compartmental.analysis.strains.own_r0 import Strain, strains
 from compartmental.analysis.structure.smoothness import is_smooth
 from compartmental.analysis.study import Study
 from compartmental.model.expressions import starred, symbol
@@ -96,6 +99,26 @@ class EndemicStates:
     @cached_property
     def forms(self) -> list[Form] | None:
         """Each kind of endemic state as a closed form or a polynomial, in the analysis's definitions."""
+        if not self._forms:
+            return self._forms
+        return [replace(form, name=name) for form, name in zip(self._forms, self.boundaries.form_names, strict=True)]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the points, for what is present in each."""
+        return self.boundaries.point_names
+
+    @cached_property
+    def strains(self) -> list[Strain]:
+        return strains(self._study)
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        forms = self._forms or []
+        return Boundaries(self._study, self.strains, forms)
+
+    @cached_property
+    def _forms(self) -> list[Form] | None:
         forms = self._study.endemic.forms[0]
         if forms is None or not all(any(self._gives(form, point) for form in forms) for point in self.points):
             return None

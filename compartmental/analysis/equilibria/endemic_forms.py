@@ -1,7 +1,7 @@
 """The endemic states for all parameter values: a closed form where there is one, else a polynomial."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -54,6 +54,7 @@ class Form:
     unknown: Expr | None = None
     meaning: Expr | None = None
     coefficients: list[Expr] = field(default_factory=list)
+    name: str = ""  # for what is present in it
 
 
 @dataclass(frozen=True)
@@ -113,11 +114,24 @@ class Endemic:
                 choices.append(((len(forms), degrees, is_undefined, _length(forms)), forms))
         return (self._with_names(min(choices, key=lambda choice: choice[0])[1]), "") if choices else (None, reason)
 
-    def _equations(self) -> Equations:
+    def closed_forms_on(self, face: frozenset[int]) -> list[Form]:
+        """The states in which just these compartments are occupied, if all have a closed form."""
+        ring, states = self.problem.ring, self.problem.system.states
+        empty = [states[i] for i in self.problem.structure.live if i not in face]
+        equations, zeros = self._equations(empty), frozenset(map(ring.variable, empty))
+        equations.require_few_forces(4)
+        polys = [poly.subs(dict.fromkeys(zeros, 0)) for poly in equations.all()]
+        branches = equations.reduction().positive(polys, zeros)
+        families = [family for branch in branches for family in self._families(equations, branch)]
+        is_closed = all(family.closed is not None for family in families)
+        return self._forms(Solution(equations, families, True, None)) if is_closed else []
+
+    def _equations(self, empty: Sequence[Expr] = ()) -> Equations:
         problem, system = self.problem, self.problem.system
         if not system.is_rational(problem.live_rates):
             raise TooBig("the rates are not rational functions of the compartments")
         rates = [problem.ring(rate) for rate in system.rates]
+        rates = [rate.at_zero(map(problem.ring.variable, empty)) for rate in rates] if empty else rates
         return Equations(problem, problem.ring, rates, problem.laws, system.initial)
 
     def _named_equations(self) -> Equations:

@@ -12,11 +12,11 @@ from sympy import Expr
 
 from compartmental.algebra import roots
 from compartmental.algebra.budget import TooBig
-from compartmental.algebra.graphs import blocks
 from compartmental.algebra.laws import Laws, exact_laws
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import Ring, is_opaque
 from compartmental.analysis.equilibria.equations import Equations
+from compartmental.analysis.equilibria.faces import boundary_faces, within
 from compartmental.analysis.equilibria.search import Search
 from compartmental.analysis.equilibria.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
 from compartmental.analysis.structure.problem import Problem, Values
@@ -24,6 +24,7 @@ from compartmental.model.evaluate import Array
 from compartmental.model.expressions import nodes
 
 _MOST_FORCES = 5  # of infection, in one exact solution; the degree doubles with each
+_MOST_ALIKE = 8  # states with the same empty compartments; more suggest a continuum
 
 
 @dataclass(frozen=True)
@@ -111,14 +112,16 @@ def _exactly(at: AtValues) -> list[Equilibrium]:
 def _by_search(at: AtValues, near: Sequence[Array]) -> list[Equilibrium]:
     problem, search = at.problem, at.search
     infected, found = problem.structure.infected, list[Array]()
-    for start, follow in itertools.chain(_starts(at, near), _between(near, found, infected)):
-        y = search.settle(start, follow=follow)
+    anywhere = itertools.chain(_starts(at, near), _between(near, found, infected))
+    settled = itertools.chain((search.settle(y, follow=follow) for y, follow in anywhere), _on_faces(at, near))
+    for y in settled:
         if y is None or y[infected].max() <= 1e-9 * max(y[search.members].max(), 1e-3 * search.scale):
             continue
         y[problem.structure.counters + problem.structure.empty] = 0
-        if not any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found):
+        is_known = any(np.allclose(y, other, rtol=1e-5, atol=1e-9 * y.max()) for other in found)
+        if not is_known and sum(((y > 0) == (other > 0)).all() for other in found) < _MOST_ALIKE:
             found.append(y)
-    return [numerical_equilibrium(problem, at.values, y, search.laws) for y in found[:8]]
+    return [numerical_equilibrium(problem, at.values, y, search.laws) for y in found]
 
 
 def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> Iterator[tuple[Array, bool]]:
@@ -127,25 +130,42 @@ def _between(near: Sequence[Array], found: list[Array], infected: list[int]) -> 
         yield from ((near[0] + share * (found[0] - near[0]), False) for share in (0.8, 0.3, 0.03))
 
 
+def _guesses(at: AtValues, near: Sequence[Array]) -> tuple[Array, Array]:
+    """A state with each population spread evenly, and one with little infection."""
+    structure, size = at.problem.structure, at.problem.numeric.size
+    typical = np.max([at.search.anchor, *near], axis=0)
+    spread = np.zeros(size)
+    for population in structure.populations:
+        spread[population] = typical[population].sum() / len(population) or at.search.scale / size
+    is_infected = np.isin(np.arange(size), structure.infected)
+    return spread, np.where(is_infected, 1e-3 * spread, np.maximum(typical, 1e-3 * spread))
+
+
 def _starts(at: AtValues, near: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
     problem, search = at.problem, at.search
     structure, size = problem.structure, problem.numeric.size
     for state in near:
         if state[structure.infected].any():
             yield state, False
-    typical = np.max([search.anchor, *near], axis=0)
-    spread = np.zeros(size)
-    for population in structure.populations:
-        spread[population] = typical[population].sum() / len(population) or search.scale / size
+    spread, faint = _guesses(at, near)
     yield spread, True
     if size > 150:
         return
-    faint = np.where(np.isin(np.arange(size), structure.infected), 1e-3 * spread, np.maximum(typical, 1e-3 * spread))
     yield from ((spread, False), (faint, False), (faint, True))
     yield from ((y, False) for y in search.scattered(spread, 2 if size > 30 or near[1:] else 8))
-    jacobian = problem.numeric.jacobian(0.0, faint * ~np.isin(np.arange(size), structure.infected), search.p)
-    strains = blocks(np.nan_to_num(jacobian[np.ix_(structure.infected, structure.infected)]).tolist())
-    for strain in strains if 1 < len(strains) <= 8 else ():
-        alone = spread.copy()
-        alone[[i for k, i in enumerate(structure.infected) if k not in strain]] = 0
-        yield alone, True
+
+
+def _on_faces(at: AtValues, near: Sequence[Array]) -> Iterator[Array | None]:
+    """A state that can be invaded repels a search that starts with everything present."""
+    problem, search = at.problem, at.search
+    if problem.numeric.size > 150:
+        return
+    spread, faint = _guesses(at, near)
+    is_free = bool(near) and not near[0][problem.structure.infected].any()
+    healthy = near[0] if is_free else within(problem.structure.susceptible, spread)
+    for face in boundary_faces(problem, search.p, healthy):
+        yield (first := search.settle(within(face, spread), follow=True, on_face=True))
+        if first is None or not first[sorted(face)].all():
+            yield search.settle(within(face, faint), follow=True, on_face=True)
+        if not near[1:]:  # along a branch, the neighbours' states are better starts
+            yield search.settle(within(face, faint), follow=False, on_face=True)

@@ -38,8 +38,11 @@ class Search:
         jacobian = self.numeric.jacobian(0.0, y, self.p, np.array(self.members, int))
         return np.concatenate([jacobian[self.laws.free], self._weights[:, self.members]])
 
-    def settle(self, start: Array, *, follow: bool) -> Array | None:
-        """Newton's method, kept non-negative. With `follow`, the first steps follow the dynamics to a stable state."""
+    def settle(self, start: Array, *, follow: bool, on_face: bool = False) -> Array | None:
+        """Newton's method, kept non-negative. With `follow`, the first steps follow the dynamics to a stable state.
+
+        With `on_face`, what starts empty stays so, where a rounding error could otherwise invade.
+        """
         y, columns = start.copy(), {i: k for k, i in enumerate(self.members)}
         diagonal = (np.arange(len(self.laws.free)), [columns[i] for i in self.laws.free])
         damping, calm = None, 0
@@ -56,6 +59,7 @@ class Search:
             else:
                 step = _solve(slopes, -residual)
             y[self.members] = np.maximum(before + step, 0.05 * before)
+            y[(start == 0) & on_face] = 0
             calm = calm + 1 if np.abs(y[self.members] - before).max() < 1e-9 * np.abs(y).max() else 0
             if calm and self.is_equilibrium(cleared := np.where(y < 1e-9 * y.max(), 0, y) * (y > 0)):
                 return cleared

@@ -1,7 +1,7 @@
 """The report of an analysis: the answer first, then its derivation. Each section is listed here."""
 
 from compartmental.report.document import Block, Document, Section
-from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0
+from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0, strains
 from compartmental.report.sections.answer import answer
 from compartmental.report.sections.model import model_blocks, title
 from compartmental.report.sections.planning import planning
@@ -25,6 +25,7 @@ def analysis_report(analysis: Analysis) -> Document:
         sections["Disease-free state"] = equilibria.disease_free(study, free, definitions)
     if endemic:
         sections["Endemic states"] = equilibria.endemic(study, endemic, definitions)
+        sections["Strains and invasion"] = strains.strains(analysis, definitions)
     if free and endemic and endemic.forms != []:
         direction = bifurcation.direction(problem, analysis.bifurcation, definitions)
         sections["Bifurcation at R0 = 1"] = [*direction, figures.branches(analysis)] if has_values else direction

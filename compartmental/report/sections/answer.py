@@ -15,7 +15,7 @@ from compartmental.model.prose import Text, inlines, listed, math, rounded
 from compartmental.model.provisos import sentences
 from compartmental.proofs.verdict import Verdict
 from compartmental.report.document import Block, Equations, Finding, Paragraph
-from compartmental.report.sections import common
+from compartmental.report.sections import common, strains
 from compartmental.results.analysis import Analysis
 
 
@@ -38,7 +38,7 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
     if analysis.period:
         return [*blocks, Paragraph(_seasonal(analysis))]
     said = filter(None, [_frozen(analysis), _invasion(analysis, given), _at_start(given), _ending(analysis, problem)])
-    text = [part for sentence in said for part in (" ", *inlines(sentence))]
+    text = [part for sentence in filter(None, [*said, strains.outcome(analysis)]) for part in (" ", *inlines(sentence))]
     return [*blocks, Paragraph(text[1:]), *_states(analysis, problem.model)]
 
 
@@ -171,9 +171,8 @@ def _stability(point: Equilibrium) -> str:
 def _states(analysis: Analysis, model: Model) -> list[Block]:
     free = analysis.disease_free.point if analysis.disease_free else None
     columns = {f"disease-free ({_stability(free)})": free.value} if free else {}
-    points = analysis.endemic.points if analysis.endemic else []
-    for k, point in enumerate(points[:4], 1):
-        label = f"endemic {k}" if len(points) > 1 else "endemic"
+    points = zip(analysis.endemic.names, analysis.endemic.points[:4], strict=False) if analysis.endemic else ()
+    for label, point in points:
         columns[f"{label} ({_stability(point)})"] = point.value
     if analysis.final_size:
         columns["at the end"] = analysis.final_size.state

@@ -50,23 +50,23 @@ def endemic(study: Study, states: EndemicStates, definitions: common.Definitions
         is_certain = solution and not solution.generic
         scope = "for any positive parameter values" if is_certain else "except perhaps at special parameter values"
         blocks.append(Paragraph(f"There is none, {scope}."))
-    for k, form in enumerate(forms or (), 1):
-        blocks += [Paragraph(f"Kind {k}, where its parts are positive:")] if forms != [form] else []
+    for form in forms or ():
+        blocks += [Paragraph(f"“{form.name}”, where its parts are positive:")] if forms != [form] else []
         blocks += _form(problem, form, definitions)
     if forms and len(forms[0].coefficients) > 2 and states.root_counts:
         below, above = (" or ".join(map(str, own)) for own in (states.root_counts.below, states.root_counts.above))
         text = f"By Descartes' rule it has {below} positive roots when R0 < 1, and {above} when R0 > 1."
         blocks.append(Paragraph(text))
-    blocks += _at_given_values(problem.model, study.given.endemic) if states.points else []
+    blocks += _at_given_values(problem.model, study.given.endemic, states.names) if states.points else []
     points = [(point, states.conditions(point)) for point in states.points[:_MOST_POINTS]]
-    blocks += routh_hurwitz(problem, states.characteristic, points, definitions)
+    blocks += routh_hurwitz(problem, states.characteristic, points, definitions, states.names)
     if forms == []:
         return blocks
     verdicts = (states.existence, states.local, states.global_) if study.found else (states.local,)
     return blocks + common.verdicts(*verdicts)
 
 
-def _at_given_values(model: Model, found: Points) -> list[Block]:
+def _at_given_values(model: Model, found: Points, names: list[str]) -> list[Block]:
     if found.complete:
         how = "Exact algebra shows that there is no other."
     else:
@@ -75,7 +75,7 @@ def _at_given_values(model: Model, found: Points) -> list[Block]:
         count, columns = "is one", {"value": found.points[0].value}
     else:
         count = f"are {len(found.points)}"
-        columns = {f"state {k}": point.value for k, point in enumerate(found.points[:_MOST_POINTS], 1)}
+        columns = {name: point.value for name, point in zip(names, found.points[:_MOST_POINTS], strict=False)}
     opening = Paragraph(f"At the given values there {count}. {how}")
     if any(3 < compartment.size <= 20 for compartment in model.compartments):
         return [opening, Section("By element", common.states(columns, model, by_element=True), folded=True)]

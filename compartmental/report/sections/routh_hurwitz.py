@@ -23,33 +23,37 @@ def routh_hurwitz(
     factors: list[Factor] | None,
     points: Sequence[tuple[Equilibrium, list[Factor] | None]],
     definitions: common.Definitions,
+    names: Sequence[str] = ("",),
 ) -> list[Block]:
-    """`factors` are for all values, and each point has its own, with numbers."""
+    """`factors` are for all values, and each point has its own, with numbers. `names` are those of the points."""
     z = problem.names.reserve(problem.names.unused("z", "s", "xi"))
-    valued = [own for _, own in points if own]
-    outcomes: list[Block] = [
-        _outcome(point, f"state {k}" if points[1:] else "it") for k, (point, _) in enumerate(points, 1)
-    ]
+    named = dict(zip(names if points[1:] else [""], points, strict=False))
+    valued = {name: own for name, (_, own) in named.items() if own}
+    outcomes: list[Block] = [_outcome(point, f"“{name}”" if name else "it") for name, (point, _) in named.items()]
     if not factors and not valued:
         return outcomes
-    shown = factors or valued[0]
+    shown = factors or next(iter(valued.values()))
     # A value can conserve more than the formulas do, and then has factors of its own.
-    valued = [own for own in valued if [f.compartments for f in own] == [f.compartments for f in shown]]
+    valued = {name: own for name, own in valued.items() if _parts(own) == _parts(shown)}
     blocks = _conditions(problem, z, shown, valued)
     blocks += definitions.where(*(c for factor in shown for c in factor.coefficients or ()))
     return [Section("Routh–Hurwitz conditions", blocks, folded=True), *outcomes]
 
 
-def _conditions(problem: Problem, z: Expr, factors: list[Factor], valued: list[list[Factor]]) -> list[Block]:
+def _parts(factors: list[Factor]) -> list[list[str]]:
+    return [factor.compartments for factor in factors]
+
+
+def _conditions(problem: Problem, z: Expr, factors: list[Factor], valued: dict[str, list[Factor]]) -> list[Block]:
     def cells(factor: int, condition: int) -> list[Any]:
-        conditions = (own[factor].conditions[condition] for own in valued)
+        conditions = (own[factor].conditions[condition] for own in valued.values())
         return [cell for own in conditions for cell in (own.value, _HOLDS[own.holds])]
 
     held = " Conserved totals are held fixed." if problem.laws.weights else ""
     ending = f" has these factors. The state is stable if every condition holds.{held}"
     blocks: list[Block] = [Paragraph(["The characteristic polynomial in ", math(z), ending])]
     rows = [[_linear(z, factor), *cells(k, 0)] for k, factor in enumerate(factors) if len(factor.conditions) == 1]
-    blocks += common.table(["linear factor", *_headings(len(valued), "constant > 0")], rows, common.MOST_ROWS)
+    blocks += common.table(["linear factor", *_headings(list(valued), "constant > 0")], rows, common.MOST_ROWS)
     for k, factor in enumerate(factors):
         if len(factor.conditions) == 1:
             continue
@@ -58,7 +62,7 @@ def _conditions(problem: Problem, z: Expr, factors: list[Factor], valued: list[l
         blocks.append(Paragraph(["From ", *common.named(factor.compartments, problem.model), ":"]))
         blocks.append(Equations([math(*polynomial(z, [sympy.S.One, *names])), *lines]))
         rows = [[math(own.expression, ">", 0.0), *cells(k, j)] for j, own in enumerate(factor.conditions)]
-        blocks += common.table(["condition", *_headings(len(valued), "value")], rows)
+        blocks += common.table(["condition", *_headings(list(valued), "value")], rows)
     return blocks
 
 
@@ -69,8 +73,8 @@ def _linear(z: Expr, factor: Factor) -> list[Inline]:
     return [math(z) if constant == 0 else math(z, "−", -constant) if is_negated(constant) else math(z, "+", constant)]
 
 
-def _headings(count: int, word: str) -> list[str]:
-    return [heading for k in range(count) for heading in (f"state {k + 1}" if count > 1 else word, "")]
+def _headings(names: list[str], word: str) -> list[str]:
+    return [heading for name in names for heading in (name or word, "")]
 
 
 def _outcome(point: Equilibrium, subject: str) -> Paragraph:

@@ -1,0 +1,1 @@
+"""Several strains, co-infection and immune responses: what is absent from a state, and whether it can invade."""
