@@ -51,19 +51,26 @@ class Study:
     def capacities(self) -> list[Bound]:
         return self.problem.attempt(lambda: capacities(self.problem), 0.05)[0] or []
 
-    def at(self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True) -> "Snapshot":
-        return Snapshot(self, Values(self.problem.model, changes), near, search=search)
+    def at(
+        self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True, exactly: bool = True
+    ) -> "Snapshot":
+        return Snapshot(self, Values(self.problem.model, changes), near, search=search, exactly=exactly)
 
     def r0_at(self, changes: Mapping[str, Fraction]) -> float | None:
         return self.at(changes).r0
 
 
 class Snapshot(AtValues):
-    """The numbers at one set of values. Without `search`, endemic states are found exactly or not at all."""
+    """The numbers at one set of values. Without `search`, endemic states are found exactly or not at all.
 
-    def __init__(self, study: Study, values: Values, near: Sequence[Array] = (), *, search: bool = True) -> None:
+    Without `exactly`, they are only searched for.
+    """
+
+    def __init__(
+        self, study: Study, values: Values, near: Sequence[Array] = (), *, search: bool = True, exactly: bool = True
+    ) -> None:
         super().__init__(study.problem, values)
-        self._study, self._near, self._may_search = study, near, search
+        self._study, self._near, self._may_search, self._exactly = study, near, search, exactly
         self.is_given = values is study.problem.given
 
     @cached_property
@@ -126,7 +133,7 @@ class Snapshot(AtValues):
         if not self.problem.structure.infected:
             return Points([], True)
         free = [] if self.found.vector is None else [self.found.vector]
-        found = endemic_points(self, [*free, *self._near], search=self._may_search)
+        found = endemic_points(self, [*free, *self._near], search=self._may_search, exactly=self._exactly)
         return replace(found, points=[point for point in found.points if self._can_be_reached(point)])
 
     def _can_be_reached(self, point: Equilibrium) -> bool:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr
 
 from compartmental.algebra.budget import DEFAULT_SECONDS, Budget
-from compartmental.analysis.bifurcation.direction import Direction, direction
+from compartmental.analysis.bifurcation.direction import Direction
+from compartmental.analysis.bifurcation.summary import summary
 from compartmental.analysis.planning.control import Control, control
 from compartmental.analysis.planning.critical_values import Critical, critical_values
 from compartmental.analysis.planning.final_size import FinalSize, final_size
@@ -125,7 +126,7 @@ class Analysis(Displayed):
 
     @cached_property
     def bifurcation(self) -> Direction:
-        return direction(self.study.given, self.study.r0)
+        return summary(self.study)
 
     @cached_property
     def claims(self) -> list[Verdict]:

@@ -11,7 +11,9 @@ from typing import Literal
 import numpy as np
 
 from compartmental.algebra.laws import Laws
+from compartmental.analysis.bifurcation.backward import Backward
 from compartmental.analysis.bifurcation.direction_formulas import Formulas, formulas
+from compartmental.analysis.bifurcation.fold import Fold
 from compartmental.analysis.bifurcation.transmission import Scaling, scalings
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
 from compartmental.analysis.structure.problem import Problem
@@ -34,6 +36,8 @@ class Direction:
     b: float | None = None
     formulas: Formulas | None = None
     parameters: list[str] = field(default_factory=list)
+    fold: Fold | None = None  # if it is backward at the given values
+    backward: Backward | None = None  # the search for values that make it so
 
 
 def direction(given: Snapshot, r0: ReproductionNumber) -> Direction:

@@ -78,12 +78,12 @@ class AtValues:
         )
 
 
-def endemic_points(at: AtValues, near: Sequence[Array] = (), *, search: bool = True) -> Points:
+def endemic_points(at: AtValues, near: Sequence[Array] = (), *, search: bool = True, exactly: bool = True) -> Points:
     """`near` are states from which a search may start."""
     problem = at.problem
     if at.values.missing:
         return Points([], False, f"no value is given for {', '.join(at.values.missing)}")
-    points, reason = problem.attempt(lambda: _exactly(at), 0.5)
+    points, reason = problem.attempt(lambda: _exactly(at), 0.5) if exactly else (None, "only a search was made")
     complete = points is not None
     if points is None:
         points = _by_search(at, near) if search else []

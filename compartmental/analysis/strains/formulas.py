@@ -89,9 +89,7 @@ def _require_short(K: Matrix) -> None:
         raise TooBig("the formula is too long")
 
 
-def _linearised(
-    problem: Problem, group: Group, zeros: Mapping[Expr, Expr]
-) -> tuple[Matrix, Matrix]:
+def _linearised(problem: Problem, group: Group, zeros: Mapping[Expr, Expr]) -> tuple[Matrix, Matrix]:
     """F and V in the occupied compartments, with the exit rates named."""
     system, ring, place = problem.system, problem.ring, {i: k for k, i in enumerate(group.members)}
     F, V = ([[ring.zero] * len(place) for _ in place] for _ in range(2))

@@ -33,7 +33,7 @@ class Invasion:
 
 @dataclass(frozen=True)
 class Region:
-    """A closed form is a state where all of `exists` are positive. It resists invasion where all `numbers` are below 1."""
+    """A closed form is a state where `exists` are all positive, and resists invasion where `numbers` are below 1."""
 
     state: str
     exists: list[Expr] | None

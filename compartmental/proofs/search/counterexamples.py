@@ -82,13 +82,17 @@ def persists_below(sample: Snapshot) -> Iterator[WrongStates]:
 
 
 def wrong_count(sample: Snapshot) -> Iterator[WrongStates]:
-    if _side(sample) and sample.endemic.complete and len(sample.endemic.points) != (_side(sample) > 0):
+    if not _side(sample):
+        return
+    # A search can show that there are too many, though never that there are too few.
+    excess = len(sample.endemic.points) - (_side(sample) > 0)
+    if excess > 0 or (excess < 0 and sample.endemic.complete):
         yield _wrong(sample, "count", sample.endemic.points)
 
 
 def unstable_endemic(sample: Snapshot) -> Iterator[WrongStates]:
     for point in sample.endemic.points:
-        if point.is_certain and point.stable is False:
+        if point.stable is False:
             example = _wrong(sample, "unstable endemic", [point])
             yield example
             # It is unstable whether or not there is a disease-free state, and an R0.

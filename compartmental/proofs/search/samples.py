@@ -14,6 +14,7 @@ from compartmental.analysis.structure.problem import Values
 from compartmental.analysis.study import Snapshot, Study
 from compartmental.proofs.check.checker import Checked, Checker
 from compartmental.proofs.check.statements import Rejected
+from compartmental.proofs.search.aimed import Aimed
 
 _COUNT, _FEWEST = 24, 4
 _MOST_WORK = 8_000_000  # of solving at all samples together, past which no more are drawn
@@ -26,7 +27,7 @@ class Samples:
         self.study, self.problem = study, study.problem
         self._random = random.Random(0)
         self._drawn: list[Snapshot] = []
-        self._work = 0.0
+        self._work, self._aimed = 0.0, Aimed(study)
         if self.problem.is_symbolic and not self.problem.given.missing and not self.problem.outside:
             self._drawn.append(study.given)
 
@@ -43,9 +44,9 @@ class Samples:
     ) -> Checked | None:
         """The first of these examples that the checker confirms, at any sample."""
 
-        def look() -> Checked | None:
+        def look(samples: Iterable[Snapshot]) -> Checked | None:
             budget = self.problem.budget
-            for sample in self:
+            for sample in samples:
                 if only_given and not sample.is_given:
                     break
                 charge(4000 * len(self.problem.structure.live) ** 3)
@@ -57,7 +58,10 @@ class Samples:
             return None
 
         try:
-            return self.problem.attempt(look, 0.2)[0]
+            found = self.problem.attempt(partial(look, self), 0.2)[0]
+            return (
+                found if found or only_given else self.problem.attempt(partial(look, self._aimed.samples(name)), 0.4)[0]
+            )
         except Rejected:  # the checker cannot take the model at all
             return None
 

@@ -11,7 +11,7 @@ from compartmental.model.model import Model
 from compartmental.model.prose import Inline, Text, listed, math, rounded
 from compartmental.model.provisos import sentences
 from compartmental.report.document import Block, Document, Equations, Paragraph, Section
-from compartmental.report.sections import common
+from compartmental.report.sections import backward, common
 
 _MEANINGS = {"backward": "endemic states exist below R0 = 1", "forward": "a small endemic state appears as R0 passes 1"}
 
@@ -20,7 +20,7 @@ def direction(problem: Problem, found: Direction, definitions: common.Definition
     names, formulas = problem.names, found.formulas
     suffix = "" if names.unused("a", "") and names.unused("b", "") else "_CS"
     a, b = (names.reserve(letter + suffix, role=f"the coefficient {letter}") for letter in "ab")
-    scaled = listed(map(common.name, found.parameters)) or ["the new infections"]
+    scaled: list[Inline] = listed(map(common.name, found.parameters)) or ["the new infections"]
     if found.direction is None:
         blocks: list[Block] = [Paragraph(f"The direction at the given values is undecided, because {found.reason}.")]
     else:
@@ -28,16 +28,16 @@ def direction(problem: Problem, found: Direction, definitions: common.Definition
         method = f" multiplied by {rounded(found.scale or 0)} to bring R0 to 1{_beyond_range(problem.model, found)}, "
         values: list[Inline] = [math(a, "=", found.a or 0.0), " and ", math(b, "=", found.b or 0.0), "."]
         blocks = [Paragraph([opening, *scaled, method, "Castillo-Chavez and Song's coefficients are ", *values])]
+    blocks += backward.fold(problem, found.fold, scaled, definitions)
     if formulas is None:
-        return blocks
+        return [*blocks, *backward.elsewhere(problem, found)]
     if formulas.backward_if is None:
         always = f" is the same for all values, so wherever the theorem applies it is {formulas.always}."
         blocks.append(Paragraph(["The sign of ", math(a), always]))
     else:
         ending = " scaled to R0 = 1, wherever the theorem applies it is backward exactly when"
         blocks += [Paragraph(["With ", *scaled, ending]), Equations([math(formulas.backward_if, ">", 0.0)])]
-        if found.direction != "backward":
-            blocks.append(Paragraph("Whether any admissible values meet this condition is undecided."))
+        blocks += backward.elsewhere(problem, found)
     if formulas.a.has(formulas.scale) or formulas.b.has(formulas.scale):
         is_value = [formulas.scale.name.rpartition("_c")[0]] == found.parameters
         meaning = " is the value of " if is_value else " is the factor on "
