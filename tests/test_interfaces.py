@@ -34,7 +34,7 @@ SIGNATURES = {
 }
 CLASSES = {
     "Model": "with_values with_scenario equations state_names parameter_names name title time_unit warnings",
-    "Analysis": "infected definitions r0 disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings to_dict to_pandas",
+    "Analysis": "infected definitions r0 disease_free endemic strains invasion well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings to_dict to_pandas",
     "Trajectory": "t warnings to_pandas",
     "Sweep": "t values columns failures quantiles ok r0 bands summary save to_pandas to_xarray",
     "Ensemble": "t seed mean sd bands extinct to_pandas",
@@ -55,20 +55,30 @@ FLAGS = {
 }
 VERDICT = "status statement provisos argument reason counterexample certificate"
 ANALYSIS = {
-    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting",
-    "r0": "expression value reason routes at_start periodic",
+    "": "schema model equations infected new_infections counters empty assuming provisos definitions r0 next_generation disease_free endemic well_posed threshold assumptions bifurcation sensitivity critical_values control final_size claims warnings setting invasion",
+    "r0": "expression value reason routes at_start periodic strains",
     "next_generation expression": "F V K receiving",
     "next_generation value": "F V K",
     "disease_free": "expression value stable eigenvalues routh_hurwitz local global",
     "disease_free global": VERDICT,
     "endemic": "expression forms points complete reason routh_hurwitz root_counts existence local global",
-    "endemic points 0": "value stable eigenvalues routh_hurwitz",
+    "endemic points 0": "value stable eigenvalues routh_hurwitz name",
     "well_posed": "non_negative bounded unique",
-    "bifurcation": "direction reason scale a b formulas parameters",
+    "bifurcation": "direction reason scale a b formulas parameters backward fold",
     "critical_values beta": "value formula",
     "control": "herd_immunity type_numbers growth_rate doubling_time reason",
     "claims 0": VERDICT,
     "warnings 0": "code file line column message hint",
+}
+STRAINS = {
+    "r0 strains 0": "name compartments expression value symbol",
+    "endemic forms 0": "name",
+    "invasion 0": "state at invader expression value growth_rate",
+}
+BACKWARD = {
+    "bifurcation backward": "status reason values scale a",
+    "bifurcation fold": "scale r0 expression cases exact reason",
+    "bifurcation fold cases 0": "low high count at",
 }
 STOCHASTIC = {
     "": "schema jumps linear master_equation generating_equation characteristics moment_equations outbreak definitions t moments extinction projection warnings",
@@ -114,6 +124,8 @@ def test_the_flags(cli, command):
     [
         (lambda: cm.analyze(cm.loads(OPEN_SIR + "parameter idle = 1\nclaim R0 == 2")), ANALYSIS),
         (lambda: cm.analyze(cm.loads(SIR)), {"final_size": "state infections attack_rate"}),
+        (lambda: cm.analyze(example("two_strains")), STRAINS),
+        (lambda: cm.analyze(example("sirs_vaccination")), BACKWARD),
         (lambda: cm.analyze_stochastic(example("birth_illness_death"), 1), STOCHASTIC),
         (lambda: cm.bifurcation(cm.loads(OPEN_SIR), "beta", 1e-5, 5e-4, points=5), BIFURCATION),
     ],

@@ -48,9 +48,13 @@ def _roots(problem: Problem, rising: list[Ratio]) -> Iterator[Expr]:
         c, b, a = rising
         outside, inside = _square_part(b * b - a * c * 4)
         # What all the numerator shares comes out, and may cancel.
-        common = Ratio.of(polynomials.gcd(b.top, outside.top))
+        common = Ratio.of(polynomials.gcd(b.top, outside.top)) * (2 if _is_even(b) and _is_even(outside) else 1)
         radical = tidy(outside / common) * sympy.sqrt(tidy(inside))
         yield from (tidy(common / a / 2) * (tidy(-b / common) + side * radical) for side in (1, -1))
+
+
+def _is_even(value: Ratio) -> bool:
+    return all(number.p % 2 == 0 for number in value.top.coeffs())
 
 
 def _square_part(value: Ratio) -> tuple[Ratio, Ratio]:

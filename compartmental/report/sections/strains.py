@@ -24,7 +24,8 @@ _REGIONS = (
     "A state is stable against invasion where it exists and each of its invasion numbers is below 1. Whether it is "
     "also stable within its own face, with the absent groups left out, is a separate matter. The section on endemic "
     "states gives its whole stability at the given values only. These conditions come from the linearisation for "
-    "general values, and the checker has not examined them."
+    "general values, and the checker has not examined them. Like R0, they presume that a group would die out without "
+    "its new infections or its proliferation."
 )
 
 
