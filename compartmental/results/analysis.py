@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 from sympy import Expr
 
 from compartmental.algebra.budget import DEFAULT_SECONDS, Budget
-from compartmental.analysis.bifurcation.direction import Direction, direction
+from compartmental.analysis.bifurcation.direction import Direction
+from compartmental.analysis.bifurcation.summary import summary
 from compartmental.analysis.planning.control import Control, control
 from compartmental.analysis.planning.critical_values import Critical, critical_values
 from compartmental.analysis.planning.final_size import FinalSize, final_size
 from compartmental.analysis.planning.sensitivity import sensitivity
 from compartmental.analysis.reproduction.case_distribution import case_distribution
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
+from compartmental.analysis.strains.invasion import Invasion
+from compartmental.analysis.strains.own_r0 import Strain
 from compartmental.analysis.study import Study
 from compartmental.diagnostics import Diagnostic
 from compartmental.model.model import Model
@@ -88,9 +91,19 @@ class Analysis(Displayed):
         return EndemicStates(self.study, self._theorems) if self.infected else None
 
     @property
+    def strains(self) -> list[Strain]:
+        """Each strain's own R0, where there are several. A periodic R0 is not split."""
+        return self.endemic.strains if self.endemic and self.period is None else []
+
+    @property
+    def invasion(self) -> list[Invasion]:
+        """For each endemic state from which something is absent, each group that could invade it."""
+        return self.endemic.boundaries.invasion if self.endemic else []
+
+    @property
     def definitions(self) -> dict[str, Expr]:
         """The names that short formulas use. Each uses parameters and earlier names only."""
-        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation
+        _ = self.study.r0, self.endemic and self.endemic.forms, self.bifurcation, self.invasion
         names = self.study.problem.names
         return {name.name: value for name, value in names.definitions.items()}
 
@@ -119,7 +132,11 @@ class Analysis(Displayed):
         if free := self.disease_free:
             found |= {"disease_free.local": free.local, "disease_free.global": free.global_}
         if endemic := self.endemic:
-            found |= {"endemic.existence": endemic.existence, "endemic.local": endemic.local, "endemic.global": endemic.global_}
+            found |= {
+                "endemic.existence": endemic.existence,
+                "endemic.local": endemic.local,
+                "endemic.global": endemic.global_,
+            }
         return found
 
     @cached_property
@@ -138,7 +155,7 @@ class Analysis(Displayed):
 
     @cached_property
     def bifurcation(self) -> Direction:
-        return direction(self.study.given, self.study.r0)
+        return summary(self.study)
 
     @cached_property
     def claims(self) -> list[Verdict]:

@@ -1,7 +1,7 @@
 """The report of an analysis: the answer first, then its derivation. Each section is listed here."""
 
 from compartmental.report.document import Block, Document, Section
-from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0, theorems
+from compartmental.report.sections import bifurcation, common, equilibria, figures, proofs, r0, strains, theorems
 from compartmental.report.sections.answer import answer
 from compartmental.report.sections.model import model_blocks, title
 from compartmental.report.sections.planning import planning
@@ -16,7 +16,7 @@ def analysis_report(analysis: Analysis) -> Document:
     sections: dict[str, list[Block]] = {
         "Answer": answer(analysis, definitions),
         "Model": model_blocks(analysis.model),
-        "Well-posedness": proofs.well_posed(problem, analysis.well_posed),
+        "Well-posedness": proofs.well_posed(analysis, problem),
         "Infection": r0.infection(problem) if analysis.infected else [],
     }
     if free:
@@ -24,9 +24,13 @@ def analysis_report(analysis: Analysis) -> Document:
         sections["Reproduction number"] = [*derivation, *proofs.threshold(analysis.threshold, analysis.assumptions)]
         sections["Disease-free state"] = equilibria.disease_free(study, free, definitions)
         burnout = [own for own in analysis.theorems if own.id == "burnout" and not own.hypotheses]
-        sections["Disease-free state"] += common.verdicts(*(burnout or (free.local, free.global_)))
+        stability = theorems.with_hints(analysis, "disease_free.local", "disease_free.global")
+        sections["Disease-free state"] += common.verdicts(*burnout) or stability
     if endemic:
         sections["Endemic states"] = equilibria.endemic(study, endemic, definitions)
+        names = ("endemic.existence", "endemic.local", "endemic.global") if free else ("endemic.local",)
+        sections["Endemic states"] += [] if endemic.forms == [] else theorems.with_hints(analysis, *names)
+        sections["Strains and invasion"] = strains.strains(analysis, definitions)
     if free and endemic and endemic.forms != []:
         direction = bifurcation.direction(problem, analysis.bifurcation, definitions)
         sections["Bifurcation at R0 = 1"] = [*direction, figures.branches(analysis)] if has_values else direction

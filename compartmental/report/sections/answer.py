@@ -14,7 +14,7 @@ from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.prose import Text, inlines, listed, math, rounded
 from compartmental.report.document import Block, Equations, Finding, Paragraph
-from compartmental.report.sections import common, theorems
+from compartmental.report.sections import common, strains, theorems
 from compartmental.results.analysis import Analysis
 
 _ENDS = {
@@ -41,17 +41,9 @@ def answer(analysis: Analysis, definitions: common.Definitions) -> list[Block]:
         return [*blocks, Paragraph(["Numbers need values for ", *missing, "."])]
     if analysis.period:
         return [*blocks, Paragraph(_seasonal(analysis))]
-    said = filter(
-        None,
-        [
-            _frozen(analysis),
-            _invasion(analysis, given),
-            _at_start(given),
-            _ending(analysis),
-            _long_run(analysis, problem),
-        ],
-    )
-    text = [part for sentence in said for part in (" ", *inlines(sentence))]
+    start = [_frozen(analysis), _invasion(analysis, given), _at_start(given)]
+    end = [_ending(analysis), strains.outcome(analysis), _long_run(analysis, problem)]
+    text = [part for sentence in (*start, *end) if sentence for part in (" ", *inlines(sentence))]
     return [*blocks, Paragraph(text[1:]), *_states(analysis, problem.model)]
 
 
@@ -189,9 +181,8 @@ def _stability(point: Equilibrium) -> str:
 def _states(analysis: Analysis, model: Model) -> list[Block]:
     free = analysis.disease_free.point if analysis.disease_free else None
     columns = {f"disease-free ({_stability(free)})": free.value} if free else {}
-    points = analysis.endemic.points if analysis.endemic else []
-    for k, point in enumerate(points[:4], 1):
-        label = f"endemic {k}" if len(points) > 1 else "endemic"
+    points = zip(analysis.endemic.names, analysis.endemic.points[:4], strict=False) if analysis.endemic else ()
+    for label, point in points:
         columns[f"{label} ({_stability(point)})"] = point.value
     if analysis.final_size:
         columns["at the end"] = analysis.final_size.state

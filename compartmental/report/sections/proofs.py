@@ -6,11 +6,11 @@ from compartmental.analysis.structure.problem import Problem
 from compartmental.model.prose import Inline, listed
 from compartmental.proofs.verdict import Verdict
 from compartmental.report.document import Block, Document, Paragraph, Section
-from compartmental.report.sections import common
+from compartmental.report.sections import common, theorems
 from compartmental.results.analysis import Analysis
 
 
-def well_posed(problem: Problem, verdicts: Mapping[str, Verdict]) -> list[Block]:
+def well_posed(analysis: Analysis, problem: Problem) -> list[Block]:
     limits = "their ranges and what is assumed" if problem.model.assumptions else "their ranges"
     scope: list[Inline] = [
         f"Each verdict speaks of all parameter values that are positive and strictly inside {limits}."
@@ -18,7 +18,7 @@ def well_posed(problem: Problem, verdicts: Mapping[str, Verdict]) -> list[Block]
     if problem.outside:
         outside = listed(map(common.name, problem.outside))
         scope += [" The given values of ", *outside, " are not, so a proof need not cover them."]
-    return [Paragraph(scope), *common.verdicts(*verdicts.values())]
+    return [Paragraph(scope), *theorems.with_hints(analysis, *(f"well_posed.{name}" for name in analysis.well_posed))]
 
 
 def threshold(verdict: Verdict | None, assumptions: Mapping[str, Verdict]) -> list[Block]:
