@@ -118,14 +118,14 @@ def for_runs(model: Model, varied: Mapping[str, Array]) -> dict[str, Array]:
     for name, value in fixed_by(model).items():
         used = names_in(value)
         if name in following - varied.keys() and used & varied.keys() and used <= {*given, *varied}:
-            varied[name] = _floats(value, given | varied)
+            varied[name] = floats_of(value, given | varied)
     arrays = given | varied
     for own, left, right in sides(model):
         used = names_in(left) | names_in(right)
         if used & varied.keys() and used <= arrays.keys():
             # A run with a value that is not finite fails by itself.
             is_finite = functools.reduce(np.logical_and, (np.isfinite(arrays[name]) for name in used))
-            faulty = np.flatnonzero(is_finite & ~_hold(own, _floats(left, arrays), _floats(right, arrays)))
+            faulty = np.flatnonzero(is_finite & ~_hold(own, floats_of(left, arrays), floats_of(right, arrays)))
             if len(faulty):
                 values = {name: float(array[faulty[0] % len(array)]) for name, array in arrays.items()}
                 raise breach(model, own, values, f", in {len(faulty):,} of the runs")
@@ -163,7 +163,7 @@ def _value(expression: Expr, numbers: Numbers) -> Fraction | None:
     if all(node.is_Add or node.is_Mul or _is_small_power(node) for node in compound):
         value = expression.xreplace(numbers)
     else:
-        value = _floats(expression, {own.name: np.array([float(numbers[own])]) for own in expression.free_symbols})[0]
+        value = floats_of(expression, {own.name: np.array([float(numbers[own])]) for own in expression.free_symbols})[0]
     try:
         return exact(value)
     except SpecError:
@@ -176,7 +176,7 @@ def _is_small_power(node: Expr) -> bool:
     return bool(node.exp == -1 or (node.base.is_Symbol and abs(node.exp) <= _HIGHEST_EXACT_POWER))
 
 
-def _floats(expression: Expr, arrays: dict[str, Array]) -> Array:
+def floats_of(expression: Expr, arrays: dict[str, Array]) -> Array:
     with np.errstate(all="ignore"):
         return Evaluator({}, arrays).value(expression)
 

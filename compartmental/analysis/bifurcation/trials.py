@@ -7,6 +7,7 @@ import numpy as np
 
 from compartmental.analysis.structure.probe import Probe
 from compartmental.analysis.structure.problem import Problem
+from compartmental.model.assumptions import floats_of
 from compartmental.model.evaluate import Array
 
 Exact = dict[str, Fraction]
@@ -22,7 +23,7 @@ class Trials:
     def __init__(self, problem: Problem) -> None:
         self._intervals = {name.name: own for name, own in problem.system.intervals.items()}
         self._given = {name.name: Fraction(value.p, value.q) for name, value in problem.given.exact.items()}
-        self.names = list(self._intervals)
+        self.names, self._margins = list(self._intervals), problem.system.margins
         lows, highs = ([own[side] for own in self._intervals.values()] for side in (0, 1))
         self._low = np.array([-np.inf if end is None else float(end) for end in lows])[:, None]
         self._high = np.array([np.inf if end is None else float(end) for end in highs])[:, None]
@@ -32,7 +33,10 @@ class Trials:
 
     def admits(self, values: Array) -> Array:
         """By trial, whether a verdict speaks of these values."""
-        return np.asarray(((values > self._low) & (values < self._high)).all(axis=0))
+        is_inside = ((values > self._low) & (values < self._high)).all(axis=0)
+        for margin in self._margins:
+            is_inside &= floats_of(margin, dict(zip(self.names, values, strict=True))) > 0
+        return np.asarray(is_inside)
 
     def values(self, coordinates: Array) -> Array:
         low, high, whole = self._low, self._high, self._centre + np.clip(coordinates, -_FARTHEST, _FARTHEST)
