@@ -12,7 +12,7 @@ from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check.boundary import Boundary
 from compartmental.proofs.check.checker import Checked
-from compartmental.proofs.check.statements import ABOVE, PUBLISHED, STATEMENTS, Condition, Hypotheses
+from compartmental.proofs.check.statements import PUBLISHED, STATEMENTS, Condition, Hypotheses
 from compartmental.proofs.search.boundaries import find_boundary
 from compartmental.proofs.search.special_cases import special_cases
 from compartmental.proofs.theorems import Theorems
@@ -131,7 +131,7 @@ class Catalogue:
         return Theorem(verdict.finding, verdict.argument, PUBLISHED.get(name, name), hypotheses, starts, applies, case)
 
     def _holds(self, condition: Condition) -> bool:
-        if condition == ABOVE:
+        if condition.is_of_r0:
             return (self._study.r0.value or 0) > 1
         at = self._problem.names.at(self._problem.given.exact)
         return bool(_HOLDS[condition.relation](at(condition.left - condition.right), 0))

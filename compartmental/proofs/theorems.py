@@ -186,6 +186,7 @@ class Theorems(Decider):
     def near_threshold(self) -> Verdict:
         def proof() -> Checked:
             self._require_threshold()
+            require(self.positivity.is_proved, "solutions are not shown to stay non-negative")
             return self.first(long_run.forwards(self.checker.subject))
 
         return self.decide("endemic.near_threshold", proof, share=0.1)

@@ -28,6 +28,7 @@ from compartmental.proofs.check.all_groups import AllGroups
 from compartmental.proofs.check.checker import COUNTEREXAMPLES, THEOREMS, Checked, Checker
 from compartmental.proofs.check.claims import Identity
 from compartmental.proofs.check.counterexamples import WrongClaim
+from compartmental.proofs.check.disease_free_global import Stricter
 from compartmental.proofs.check.point import Point
 from compartmental.proofs.check.reproduction import disease_free
 from compartmental.proofs.check.statements import PUBLISHED, STATEMENTS, Hypotheses, Rejected, require
@@ -79,6 +80,9 @@ def verify(model: Model, analysis: Any, *, budget: float = 3 * DEFAULT_SECONDS) 
             found.failures[label] = because
         else:
             found.confirmed[label] = f"{verdict['status']}: {verdict['statement']}"
+            if isinstance(checked.certificate, Stricter):
+                name = checked.certificate.threshold
+                found.confirmed[label] += f" Here {name} = {verdict['certificate']['definitions'][name]}."
     if written := _dig(data, "r0.expression") or _dig(data, "r0.periodic.frozen.expression"):
         holds, because = verifier.attempt(partial(verifier.r0, written), unfit)
         if holds:
@@ -203,6 +207,7 @@ class _Verifier:
         subject, number = self.checker.subject, len(self.model.claims)
         definitions = self.reader.definitions({**self.data["definitions"], R0_FORMULA: written}, "definitions")
         short = definitions.pop(R0_FORMULA)
+        require(definitions.get(subject.above_threshold.left.name, short) == short, "R0 is defined in two ways")
         for name, rate in subject.exits.items():
             own = subject.written_out(definitions[name.name], definitions)
             require(subject.is_zero(own - rate), f"{name} is defined in two ways")

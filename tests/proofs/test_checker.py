@@ -28,6 +28,7 @@ BACKWARD = OPEN.replace("0.0003", "0.0001") + "parameter r = 5\nS -> I : b*S*I\n
 NO_RANGE = OPEN_SIR.replace("-> S : Lambda", "parameter p = 0.5\n-> S : (1 - p)*Lambda\n-> R : p*Lambda")
 REMOVAL = OPEN_SIR + "I -> : 1\n"
 SICA = resources.example("sica").read_text("utf-8")
+HIDDEN = "C*(S + I + C + A - Lambda/mu)/(mu*S + mu*I + mu*C + mu*A - Lambda)"  # C/mu, which sympy would take as 0/x
 SIRS = OPEN + "parameter w = 0.05\nS -> I : b*S*I\nR -> S : w*R\n"
 LEAKY = SIRS + "parameter v = 0.1, s = 0.2 in [0, 1]\nS -> R : v*S\nR -> I : s*b*R*I\n"
 STRAINS = OPEN + "compartment J = 1\nparameter a = 0.0002, h = 0.1\nS -> I : b*S*I\nS -> J : a*S*J\nJ -> : h*J\n"
@@ -105,6 +106,8 @@ SPOILED = [
     (SICA, "GraphFunction", {"limit.totals.0.value": "2*Lambda/mu"}, "has moved"),
     (SICA, "GraphFunction", {"limit.equations.S": "Lambda - mu*S"}, "not the model's"),
     (SICA, "GraphFunction", {"limit": {"totals": [], "equations": {}}}, "does not fit"),
+    (SICA, "GraphFunction", {"limit.equations.C": "phi*I - (omega + mu)*C + " + HIDDEN}, "divides by zero"),
+    (LEAKY, "Stricter", {"threshold": "R0", "definitions.R0": "b*L/(m*k1)"}, "cannot be called R0"),
     (SICA, "GraphFunction", {"susceptible": []}, "reads another"),
     (SICA, "Forward", {"spreading": ["I", "C"]}, "can start without"),
     (SHARES, "Cooperative", {"limit.equations": {"x": "a*y - g*x"}}, "not the model's"),
@@ -163,6 +166,22 @@ def test_a_corollary_fails_with_what_it_rests_on():
     data = saved(PATCHES)
     data["lemmas"] = []
     assert "several endemic states" in reason(PATCHES, data, "endemic.existence")
+
+
+@pytest.mark.parametrize(
+    ("changes", "because"), [({"disease_free.S[5]": "1"}, "not an equilibrium"), ({"new": []}, "new infections differ")]
+)
+def test_a_family_keeps_the_choices_of_its_two_groups(changes, because):
+    text = PATCHES.replace("1..3", "1..6").replace("*I[j]", "*I[j]/(S[j] + I[j] + R[j])")
+    two = saved(text.replace("1..6", "1..40"))["endemic"]["global"]
+    data = saved(text)
+    data["endemic"]["global"] = two
+    assert two["certificate"]["kind"] == "AllGroups" and not reason(text, data, "endemic.global")
+    for path, value in changes.items():
+        put(data, f"setting.{path}", value)
+    data["disease_free"]["expression"] = data["setting"]["disease_free"]
+    data["new_infections"] = data["new_infections"] if data["setting"]["new"] else []
+    assert because in reason(text, data, "endemic.global")
 
 
 def test_a_spoiled_lemma():

@@ -126,3 +126,19 @@ def test_regrouped_flows_keep_what_the_spec_marks_as_new():
         checked(SIS.replace("S -> I", "new S -> I"), "assumptions.A4", {"kind": "A4"}, flows=flows)
     with pytest.raises(Rejected, match="do not add up"):
         checked(SIS, "assumptions.A4", {"kind": "A4"}, flows=flows[:1])
+
+
+def proved(text, name):
+    return [own for own in analyze(text).theorems if own.id == name and own.is_proved]
+
+
+def test_a_stable_equilibrium_with_a_negative_part_is_no_endemic_state():
+    # Wherever I > 0 is at rest, D = -I/m.
+    assert not proved(OPEN + "compartment D\nS -> I : b*S*I\nD -> : I + m*D", "endemic.near_threshold")
+
+
+def test_a_parameter_called_r0_is_not_the_reproduction_number():
+    text = OPEN.replace("0.0003", "0.00001") + "parameter R0 = 2\nS -> I : b*S*I\nR -> I : R0*b*R*I"
+    result = analyze(text)
+    theorem = next(own for own in result.theorems if own.id == "endemic.existence")
+    assert (theorem.hypotheses, theorem.applies) == (["R0_ > 1"], False) and "R0_" in result.definitions

@@ -76,7 +76,7 @@ def test_a_status_needs_its_own_certificate():
 
 def test_a_wrong_r0_fails():
     data = saved(SEIR)
-    data["r0"]["expression"] = "Lambda*beta/(mu*k2)"
+    data["r0"]["expression"] = data["definitions"]["R0"] = "Lambda*beta/(mu*k2)"
     assert "where R0 is 3.78788" in failures(data)["r0.expression"]  # 20*0.0005*0.2/(0.02*0.22*0.12)
     data = saved(SEIR)
     data["definitions"]["k1"] = "sigma"

@@ -7,15 +7,19 @@ These hold for all positive C with two groups, so each part has them by itself, 
 that is strongly connected for each pair of groups is so for all.
 """
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from sympy import Add, Expr
 
+from compartmental.algebra.system import write_out
 from compartmental.model.derivative import derivative
 from compartmental.model.expressions import symbol
 from compartmental.model.model import Model
 from compartmental.model.provisos import Proviso
+from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.statements import Hypotheses, require
 from compartmental.proofs.check.subject import Setting, Subject
 
@@ -59,6 +63,27 @@ def extended(spec: Model, setting: Setting, two: Subject, name: str) -> list[Pro
         require(name != "assumptions.A1" or shown.conclusion is None, "a flow may be negative")
     has_names = any(proviso.kind in ("starts", "totals", "counters") for proviso in shown.provisos)
     return [*shown.provisos, _ALIKE] if has_names else list(shown.provisos)
+
+
+def require_same_choices(spec: Model, setting: Setting, two: Subject, whole: Callable[[], Subject]) -> None:
+    """The new infections and the disease-free state, where the family is small enough for a setting to have them."""
+    require(setting.flows is None, "the flows of a family are regrouped")
+    if not setting.new and setting.disease_free is None and write_out(spec) is None:
+        return
+    size, kinds = len(spec.compartments[0].elements), sorted({k // 2 for k in two.setting.new})
+    for chosen, count in ((two.setting.new, 2), (setting.new, size)):
+        is_whole = chosen == [kind * count + group for kind in kinds for group in range(count)]
+        require(is_whole, "the new infections differ from those of two groups")
+    if setting.disease_free is None:
+        return
+    # Without infection the equations are linear and stable, so they have one equilibrium with given totals.
+    subject = whole()
+    state = reproduction.disease_free(subject)
+    reproduction.require_at_rest(subject, state, subject.live)
+    for own, group in itertools.product(two.setting.totals, range(size)):
+        names = {symbol(name): symbol(c.elements[group]) for c in spec.compartments for name in c.elements[:2]}
+        total = own.total.xreplace(names)
+        require(subject.is_zero(total.xreplace(state) - total.xreplace(subject.initial)), "a total has moved")
 
 
 def _require_separate(two: Subject) -> None:

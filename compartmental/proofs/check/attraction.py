@@ -60,7 +60,7 @@ def cooperative(subject: Subject, certificate: Cooperative) -> Shown:
     excess = {x.name: limit.rhs[x] - Add(*(slope * y for y, slope in jacobian[x].items())) for x in core}
     signs = {sign_within(ring, own, region) for own in excess.values()}
     require(signs - {0} == {1} and len(blocks(links)) == 1, "infection may grow faster than in proportion")
-    return Shown(replace(certificate, excess=excess, followers=limit.followers(core)), limit.provisos)
+    return Shown(replace(certificate, excess=excess, followers=limit.followers(core, core)), limit.provisos)
 
 
 def planar(subject: Subject, certificate: Planar) -> Shown:
@@ -75,7 +75,7 @@ def planar(subject: Subject, certificate: Planar) -> Shown:
     require(not breakable([limit.rhs[x] for x in plane], plane), "a rate is not smooth")
     divergence = Add(*(derivative(limit.rhs[x] / sympy.Mul(*divisors), x) for x in plane))
     require(sign_within(subject.ring, divergence, limit.region(plane)), "no Dulac function was found")
-    found = replace(certificate, divergence=divergence, followers=limit.followers(plane))
+    found = replace(certificate, divergence=divergence, followers=limit.followers(plane, spreading))
     return Shown(found, [*limit.provisos, *unique.provisos])
 
 
@@ -93,7 +93,7 @@ def squares(subject: Subject, certificate: Squares) -> Shown:
     form = [[-ring(P[i] * M[i][j] + P[j] * M[j][i]) for j in range(len(P))] for i in range(len(P))]
     minors = [matrices.ratio_determinant(matrices.part(form, range(k + 1))) for k in range(len(P))]
     require(all(ring.sign(minor) == 1 for minor in minors), "no weights were found for a sum of squares")
-    found = replace(certificate, minors=list(map(ring.expression, minors)), followers=limit.followers(core))
+    found = replace(certificate, minors=list(map(ring.expression, minors)), followers=limit.followers(core, spreading))
     return Shown(found, limit.provisos)
 
 

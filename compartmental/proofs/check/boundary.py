@@ -66,7 +66,7 @@ def boundary(subject: Subject, certificate: Boundary) -> Shown:
     numbers = [invasion_number(subject, limit.rhs, state, susceptible, resident, group) for group in groups]
     require(all(subject.sign(1 - number) == 1 for number in numbers), "an invasion number may be above 1")
     starts = for_starts([math(own, ">", 0.0) for own in (Add(*resident), *responses)], "with")
-    found = replace(certificate, invasion=numbers, followers=limit.followers(core))
+    found = replace(certificate, invasion=numbers, followers=limit.followers(core, present))
     return Shown(found, [*limit.provisos, *starts], _conclusion([*resident, *responses], absent))
 
 
@@ -78,7 +78,8 @@ def invasion_number(
     resident: list[Expr],
     group: list[Expr],
 ) -> Expr:
-    ring, terms = subject.ring, {x: by_form(rhs[x], subject.states) for x in state}
+    ring = subject.ring
+    terms = {x: {m: c for m, c in by_form(rhs[x], subject.states).items() if ring(c)} for x in state}
     require(not breakable([rhs[x] for x in group], subject.states), "a rate is not smooth")
     losses = [(x, m) for x in state if x not in group for m in terms[x] if m.has(*group)]
     for x, m in losses:

@@ -165,6 +165,7 @@ class Checker:
                 self._two.prove(step)
                 self._steps.append(step)
         name = THEOREMS[type(certificate.steps[-1])][0]
+        all_groups.require_same_choices(self.spec, self.setting, self._two.subject, lambda: self.subject)
         provisos = all_groups.extended(self.spec, self.setting, self._two.subject, name)
         conditions = (*self.case.conditions, *self._two._shown[name].conditions)
         conclusion = _under(conditions, STATEMENTS[name])

@@ -56,6 +56,7 @@ def disease_free_global(subject: Subject, certificate: DiseaseFreeGlobal) -> Sho
 
 def stricter(subject: Subject, certificate: Stricter) -> Shown:
     state, name = reproduction.disease_free(subject), symbol(certificate.threshold)
+    require(name != subject.above_threshold.left, "a stricter threshold cannot be called R0")
     entries = [subject.constant(entry) for row in certificate.gains for entry in row]
     require(all(map(subject.ring.is_nonnegative, entries)), "a bound on the new infections may be negative")
     gaps, provisos = _dies_out(subject, certificate, certificate.gains)
@@ -82,7 +83,10 @@ def require_ceilings(subject: Subject, compared: Formulas, state: State) -> None
     for x, upper in uppers.items():
         if x in linear:
             is_closed = subject.is_rational([upper]) and subject.reads(upper) <= set(linear)
-            require(is_closed and subject.is_zero(upper.xreplace(state)), [math(x), " is compared with another state"])
+            require(
+                is_closed and subject.is_zero(subject.put_in(upper, state)),
+                [math(x), " is compared with another state"],
+            )
         else:
             require_settling(subject, upper, x, state[x])
     matrix = [[ring(derivative(uppers[x], y)) for y in linear] for x in linear]

@@ -55,7 +55,7 @@ class Equations:
         self.rhs = {x: ring(elimination.equations[x.name]) for x in subject.live}
         self.denominators = list({str(ring(rate).bottom): ring(rate).bottom for rate in subject.live_rates}.values())
         for x in subject.live:
-            is_same = subject.is_zero(elimination.equations[x.name].xreplace(forces) - subject.rhs[x])
+            is_same = subject.is_zero(subject.put_in(elimination.equations[x.name], forces) - subject.rhs[x])
             require(is_same, ["the equation of ", math(x), " is not the model's"])
         for force in self.forces.values():
             require(ring.sign(force) == 1 and self._is_defined(force), "a force may be negative or undefined")

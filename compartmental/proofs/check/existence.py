@@ -16,7 +16,7 @@ from compartmental.algebra.ratio import Ratio
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.elimination import Elimination, Equations, forces_zero
-from compartmental.proofs.check.statements import ABOVE, Rejected, Shown, require
+from compartmental.proofs.check.statements import Rejected, Shown, require
 from compartmental.proofs.check.subject import Subject
 
 _R0 = sympy.Dummy("R0")  # or the power of it that is rational, which lies on the same side of 1
@@ -62,7 +62,7 @@ def existence(subject: Subject, certificate: Existence) -> Shown:
     if isinstance(certificate, UniqueAbove):
         require(counts[1] == [1], f"Descartes' rule allows {' or '.join(map(str, counts[1]))} roots when R0 > 1")
         provisos = subject.fixed_totals if are_states else subject.premise("persistence").provisos
-        return Shown(replace(found, by_descartes=True), provisos, conditions=[ABOVE])
+        return Shown(replace(found, by_descartes=True), provisos, conditions=[subject.above_threshold])
     if are_states and counts == ([0], [1]) and any(below):
         return Shown(replace(found, by_descartes=True), subject.fixed_totals)
     if len(coefficients) == 2 and any(map(ring.sign, coefficients)):

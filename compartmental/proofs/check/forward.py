@@ -33,6 +33,8 @@ class Forward:
 
 def forward(subject: Subject, certificate: Forward) -> Shown:
     ring, provisos, state = subject.ring, of_threshold(subject), reproduction.disease_free(subject)
+    # Otherwise the stable equilibrium that branches off may have a negative compartment.
+    provisos += subject.premise("well_posed.non_negative", "solutions are not shown to stay non-negative").provisos
     spreading = subject.compartments(certificate.spreading)
     require_spreading(subject, spreading)
     require(subject.is_rational(subject.live_rates), "the rates are not rational functions of the compartments")

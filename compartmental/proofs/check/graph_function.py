@@ -42,7 +42,7 @@ def graph_function(subject: Subject, certificate: GraphFunction) -> Shown:
     limit.require_closed([*susceptible, *infected])
     links = require_structure(subject, limit.rhs, susceptible, infected)
     named = {x.name: [y.name for y in infected if y in own] for x, own in links.items()}
-    followers = limit.followers([*susceptible, *infected])
+    followers = limit.followers([*susceptible, *infected], [*susceptible, *infected])
     return Shown(replace(certificate, links=named, followers=followers), limit.provisos)
 
 

@@ -46,7 +46,7 @@ class LimitSet:
         self._take_totals()
         self.rhs = dict(subject.rhs)
         for x, rhs in zip(subject.compartments(limit.equations), limit.equations.values(), strict=True):
-            is_same = subject.is_zero(rhs.xreplace(self.determined) - subject.rhs[x].xreplace(self.determined))
+            is_same = subject.is_zero(subject.put_in(rhs, self.determined) - subject.rhs[x].xreplace(self.determined))
             require(is_same, ["the equation of ", math(x), " on the limit set is not the model's"])
             self.rhs[x] = rhs
 
@@ -66,13 +66,13 @@ class LimitSet:
         for x in core:
             require(self.rhs[x].free_symbols.isdisjoint(others), ["the equation of ", math(x), " reads another"])
 
-    def followers(self, core: Collection[Expr]) -> list[Block]:
-        """Once the core is at rest, the other compartments must have linear and stable equations."""
+    def followers(self, core: Collection[Expr], positive: Collection[Expr]) -> list[Block]:
+        """Once the core is at rest, with these positive, the others must have linear and stable equations."""
         subject = self.subject
         dropped = {x: value for x, value in self.determined.items() if x not in core}
         rest = [x for x in subject.live if x not in core and x not in dropped]
         matrix = [[derivative(self.rhs[x].xreplace(dropped), y) for y in rest] for x in rest]
-        is_linear = not any(subject.reads(entry) & set(rest) for row in matrix for entry in row)
+        is_linear = all(subject.reads(entry) <= set(positive) for row in matrix for entry in row)
         is_smooth = subject.is_rational([self.rhs[x] for x in rest])
         require(is_linear and is_smooth, "the equations of the remaining compartments are not linear")
         return stable(subject.ring, [list(map(subject.ring, row)) for row in matrix], rest)

@@ -49,6 +49,7 @@ class Condition:
     left: Expr
     relation: Literal["==", "<", ">"]
     right: Expr
+    is_of_r0: bool = False
 
     @property
     def text(self) -> Math:
@@ -76,7 +77,6 @@ class Hypotheses:
 
 
 GENERAL = Hypotheses([], [])
-ABOVE = Condition(symbol("R0"), ">", S.One)  # here R0 is the reproduction number, whatever the spec declares
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The equations that a theorem speaks of, written out from the model, with the roles that a setting gives them."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,6 +10,7 @@ import sympy
 from sympy import Add, Expr
 
 from compartmental.algebra.identity import is_zero
+from compartmental.algebra.kinks import divisors
 from compartmental.algebra.laws import Laws, exact_laws
 from compartmental.algebra.regions import Bound
 from compartmental.algebra.ring import POSITIVE, REAL
@@ -21,7 +23,7 @@ from compartmental.model.model import Model
 from compartmental.model.prose import math
 from compartmental.model.provisos import Proviso, with_totals, without_counters
 from compartmental.model.records import Flow, Term
-from compartmental.proofs.check.statements import Hypotheses, Rejected, Shown, require
+from compartmental.proofs.check.statements import Condition, Hypotheses, Rejected, Shown, require
 
 Formulas = dict[str, Expr]  # by name
 
@@ -152,6 +154,18 @@ class Subject:
         except ZeroDivisionError:
             return None
 
+    def put_in(self, formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
+        """For a certificate's formula. sympy would drop a term 0/0 whose denominator it does not see to be zero."""
+        changed = (own for own in divisors([formula]) if not own.free_symbols.isdisjoint(values))
+        require(not any(self.is_zero(own.xreplace(values)) for own in changed), "a formula divides by zero")
+        return formula.xreplace(values)
+
+    @property
+    def above_threshold(self) -> Condition:
+        """R0 > 1, under another name if the spec has an R0 of its own."""
+        names = ("R0" + "_" * count for count in itertools.count())
+        return Condition(symbol(next(own for own in names if own not in self.model.families)), ">", sympy.S.One, True)
+
     def reads(self, formula: Expr) -> set[Expr]:
         """The compartments that are left in a formula once it is in lowest terms."""
         present = (self.ring.symbols[variable].free_symbols for variable in self.ring(formula).variables)
@@ -171,7 +185,7 @@ class Subject:
         for name, value in reversed(definitions.items()):
             own = symbol(name)
             require(own not in self.parameters and own not in self.initial, f"{name} is defined by the spec")
-            formula = formula if own in self.exits else formula.xreplace({own: value})
+            formula = formula if own in self.exits else self.put_in(formula, {own: value})
         return formula
 
     def _flow(self, transfer: Transfer) -> Flow:

@@ -6,7 +6,7 @@ from compartmental.proofs.check.attraction import Planar
 from compartmental.proofs.check.elimination import Elimination, Equations
 from compartmental.proofs.check.endemic_local import chart
 from compartmental.proofs.check.limit_set import LimitSet
-from compartmental.proofs.check.statements import ABOVE, Shown, require
+from compartmental.proofs.check.statements import Shown, require
 from compartmental.proofs.check.subject import Formulas, Subject
 
 
@@ -51,11 +51,11 @@ def by_forces(subject: Subject, certificate: ByForces) -> Shown:
         is_defined = ring.sign(image.bottom)
         require(is_defined and is_raised and ring.sign(excess) == 1, "a force of infection may grow faster than itself")
     named = {ring.symbols[name].name: ring.expression(image) for name, image in images.items()}
-    return Shown(replace(certificate, images=named), persistent.provisos, conditions=[ABOVE])
+    return Shown(replace(certificate, images=named), persistent.provisos, conditions=[subject.above_threshold])
 
 
 def by_attraction(subject: Subject, certificate: ByAttraction) -> Shown:
-    return Shown(certificate, _of_all_endemic(subject).provisos, conditions=[ABOVE])
+    return Shown(certificate, _of_all_endemic(subject).provisos, conditions=[subject.above_threshold])
 
 
 def by_both_sides(subject: Subject, certificate: ByBothSides) -> Shown:

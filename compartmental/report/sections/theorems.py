@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.prose import Inline, Text, listed, math
 from compartmental.model.provisos import sentences
-from compartmental.proofs.check.statements import ABOVE
 from compartmental.proofs.verdict import Theorem
 from compartmental.report.document import Block, Paragraph
 from compartmental.report.sections import common
@@ -21,7 +20,7 @@ def further(theorems: Sequence[Theorem], definitions: common.Definitions) -> lis
     for theorem in theorems:
         if theorem.hypotheses or theorem.id in _NEW:
             finding, *proof = common.verdict(theorem)
-            blocks += [finding, *definitions.where(*(own.left for own in theorem.conditions if own != ABOVE))]
+            blocks += [finding, *definitions.where(*(own.left for own in theorem.conditions if not own.is_of_r0))]
             blocks += (
                 [Paragraph(_APPLIES[theorem.applies])] if theorem.hypotheses and theorem.applies is not None else []
             )
@@ -49,10 +48,10 @@ def cited(problem: Problem, conclusion: str, theorem: Theorem) -> Text:
     opening = "For the frozen model it is proved that" if is_frozen else "It is proved that"
     reasons: list[Inline] = []
     for own in theorem.conditions:
-        if own.left in problem.names.definitions and own != ABOVE:
+        if own.left in problem.names.definitions and not own.is_of_r0:
             value = problem.names.at(problem.given.exact).number(own.left) or 0.0
             reasons.append(math(own.left, "≈", value, own.relation, own.right))
-        elif own != ABOVE:
+        elif not own.is_of_r0:
             reasons.append(own.text)
     since = [", since ", *listed(reasons)] if reasons else []
     provisos = sentences(own for own in theorem.provisos if own.kind not in ("time", "events"))
