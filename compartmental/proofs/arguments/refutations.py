@@ -47,7 +47,7 @@ def _escape(subject: Subject, example: Escape) -> Text:
 
 def _wrong_states(name: str, example: WrongStates) -> str:
     count = 1 if name == "disease_free.global" else len(example.endemic)
-    what = _STATES.get(example.fault) or _COUNTS.get(count, f"There are {count} endemic states")
+    what = _STATES.get(example.fault) or _COUNTS.get(count, f"There are at least {count} endemic states")
     return f"{what}." if example.r0 is None else f"{what}, with R0 = {rounded(example.r0)}."
 
 
