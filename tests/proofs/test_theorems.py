@@ -100,6 +100,7 @@ def test_each_strain_wins_where_its_own_r0_is_the_larger():
 @pytest.mark.parametrize(
     "lines",
     [
+        "S + I -> X : b*S*I\nX -> 2 I : s*X\nI -> S : g*I",  # pairs
         "S -> I : b*S*I\nI -> : a*I*X\n-> X : r*I*X",  # an immune response
         "S -> I : b*S*I\ncompartment W, Y\n-> W : s*I + r*Y\n-> Y : p*r*W\nW, Y -> : r per capita",  # reservoirs
         "S -> I : b*S*I\ncompartment W = 1\n-> X : s*W*(1 - X/L)\nX -> W : g*X\nW -> : r*W",  # a carrying capacity

@@ -55,8 +55,8 @@ def _bound(population: Population) -> Text:
     if population.because == "falling":
         return [math(change, "≤", 0.0), ", so this total never exceeds its initial value."]
     if population.because == "weighted":
-        ending = " is at most a bounded inflow less a multiple of each new member, so that total is bounded."
-        return ["With these weights every other gain is cancelled: ", math(change), ending]
+        ending = " is zero, or at most a bounded inflow less a multiple of each new member. So that total is bounded."
+        return [math(change), ending]
     if population.because == "capacity":
         falls = math(change, "≤", sympy.Mul(population.loss, population.limit - total, evaluate=False))
         return ["Where ", math(total, "≥", population.limit), ": ", falls, ", so it ends up at most at that capacity."]

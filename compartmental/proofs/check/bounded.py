@@ -118,6 +118,8 @@ def _loses_when_weighted(subject: Subject, weights: dict[Expr, Expr], known: set
     """What an immune response gains, its target loses. So a weighted total has only a bounded inflow, and losses."""
     change = by_form(Add(*(weight * subject.rhs[x] for x, weight in weights.items())), subject.states)
     fresh = weights.keys() - known
+    if not any(map(subject.ring, change.values())):
+        return True  # it is conserved, as where a pair counts as two
     for form, coefficient in change.items():
         is_loss = is_nonnegative(subject.ring, -coefficient * form)
         if not (is_loss or is_input(subject, form, known)):

@@ -14,7 +14,7 @@ from compartmental.model.derivative import derivative
 from compartmental.model.functions import Min
 from compartmental.model.prose import math
 from compartmental.proofs.check.bounded import Bounded, Population, is_bounded, is_input, linear_part
-from compartmental.proofs.check.statements import Rejected
+from compartmental.proofs.check.statements import Rejected, require
 from compartmental.proofs.check.subject import Subject
 
 
@@ -77,7 +77,7 @@ def _at_capacity(subject: Subject, waiting: list[Expr]) -> Population | None:
 
 def _weighted(subject: Subject, waiting: list[Expr], known: set[Expr]) -> Population | None:
     for total in waiting:
-        for weigh in (_with_sources, _by_stays):
+        for weigh in (_with_sources, _by_transfers, _by_stays):
             with suppress(Rejected, ZeroDivisionError):
                 population = Population(weigh(subject, total, known), "weighted", None, None, None, exact=False)
                 if is_bounded(subject, population, known, []):
@@ -94,6 +94,16 @@ def _with_sources(subject: Subject, total: Expr, known: set[Expr]) -> Expr:
         if sources and subject.sign(gain) == 1 and not is_input(subject, form, known):
             weighted -= gain / losses[sources[0]][form] * sources[0]
     return weighted
+
+
+def _by_transfers(subject: Subject, total: Expr, _: set[Expr]) -> Expr:
+    """With the weights that no flow among the members changes: with `S + I -> C`, a C weighs two."""
+    members = list(Add.make_args(total))
+    counts = sympy.Matrix([[changes.get(x, 0) for x in members] for changes in subject.changes])
+    transfers = [row for row in counts.tolist() if min(row) < 0 < max(row)]
+    kernel = sympy.Matrix(transfers).nullspace() if transfers else []
+    require(len(kernel) == 1, "the flows do not determine the weights")
+    return Add(*(weight * x for weight, x in zip(kernel[0], members, strict=True)))
 
 
 def _by_stays(subject: Subject, total: Expr, _: set[Expr]) -> Expr:
