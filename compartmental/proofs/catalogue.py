@@ -55,7 +55,6 @@ class Catalogue:
             base = base.in_case(Hypotheses([], positive))
             self._add(base, wanted)
         if has_r0 and base.threshold.is_proved:
-            self._bases.append(base)
             self._add_boundary_states(base)
             self._add_special_cases(base)
         zeros = [name for name in self._problem.outside if self._problem.given.exact[symbol(name)] == 0]
@@ -86,18 +85,22 @@ class Catalogue:
             found, _ = base.attempt(partial(_find_boundary, base, family), 0.1)
             if found is not None:
                 certificate, positive = found
-                case = Hypotheses([], [*base.checker.case.positive, *positive])
+                case = Hypotheses(base.checker.case.zeros, [*base.checker.case.positive, *positive])
                 narrower = base.in_case(case)
                 verdict = narrower.decide("boundary.global", partial(narrower.checker.prove, certificate), share=0.1)
                 if isinstance(verdict.finding, Checked):
                     name = verdict.finding.name
+                    self._bases.append(base)
                     self._found.append((name, narrower, self._theorem(name, narrower.explained(verdict), case)))
 
     def _add_special_cases(self, base: Theorems) -> None:
         if all(self._is_known(name, base.checker.case) for name in _GLOBAL if name not in PUBLISHED):
             return
         for zeros in _special_cases(base)[:_MOST_CASES]:
-            self._add(base.in_case(Hypotheses(zeros, base.checker.case.positive)), _GLOBAL)
+            special = base.in_case(Hypotheses(zeros, base.checker.case.positive))
+            self._add(special, _GLOBAL)
+            if not any(name == "boundary.global" for name, *_ in self._found):
+                self._add_boundary_states(special)
 
     def _add(self, theorems: Theorems, wanted: list[str], *, even_if_known: bool = False) -> None:
         case = theorems.checker.case

@@ -32,7 +32,7 @@ from compartmental.proofs.check.uniqueness import ByAttraction, ByBothSides, ByF
 from compartmental.proofs.check.well_posed import NonNegative, Unique
 from compartmental.proofs.deciding import Decider
 from compartmental.proofs.search import claims, counterexamples, limit_sets, long_run, lyapunov
-from compartmental.proofs.search.comparisons import every_comparison, stricter_thresholds
+from compartmental.proofs.search.comparisons import every_comparison, higher_gains, stricter_thresholds
 from compartmental.proofs.search.eliminations import Chart, find_chart, without_chart
 from compartmental.proofs.search.existence import RootCounts, find_existence, root_counts, without
 from compartmental.proofs.search.populations import find_bounds
@@ -152,7 +152,11 @@ class Theorems(Decider):
 
     @cached_property
     def disease_free_global(self) -> Verdict:
-        return self.decide("disease_free.global", self._attracts_all, counterexamples.persists_below)
+        def by_higher_gains() -> Checked:
+            self.require_limit_sets()
+            return self.first(higher_gains(self.checker.subject, self.totals))
+
+        return self.decide("disease_free.global", [self._attracts_all, by_higher_gains], counterexamples.persists_below)
 
     @cached_property
     def stricter(self) -> Verdict:

@@ -116,6 +116,7 @@ SPOILED = [
     (SIRS + "parameter d = 0.1\nI -> : d*I", "Squares", {"weights.R": "1"}, "no weights"),
     (LEAKY, "Stricter", {"gains.0.0": "b*L/(2*m)", "definitions.Rc": "b*L/(2*m*k1)"}, "no region"),
     (LEAKY, "Stricter", {"definitions.Rc": "b*L/(2*m*k1)"}, "not the spectral radius"),
+    (STRAINS + "I -> J : a*I*J", "SameThreshold", {"gains.0.0": "2*b*L/m"}, "not R0"),
     (BACKWARD, "UniqueAbove", {"traded": []}, "Descartes"),
     (SIR, "Burnout", {"weights.S": "0"}, "no total"),
     (STRAINS, "Boundary", {"state.S": "(g + m)/a"}, "no equilibrium"),

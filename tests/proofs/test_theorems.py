@@ -97,6 +97,12 @@ def test_each_strain_wins_where_its_own_r0_is_the_larger():
     assert [own.applies for own in theorems].count(True) == 1 and len(theorems) == 2
 
 
+def test_superinfection_keeps_the_threshold_and_without_it_one_strain_wins():
+    result = cm.analyze(example("two_strains"))
+    assert result.disease_free.global_.is_proved
+    assert [own[0] for own in hypotheses(result, "boundary.global")] == ["sigma == 0"] * 2
+
+
 @pytest.mark.parametrize(
     "lines",
     [

@@ -7,7 +7,7 @@ from compartmental.model.expressions import symbol
 from compartmental.model.prose import Inline, Text, listed, math, rate_of
 from compartmental.proofs.arguments.writer import Writer
 from compartmental.proofs.check import threshold
-from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal, Stricter
+from compartmental.proofs.check.disease_free_global import DiseaseFreeGlobal, SameThreshold, Stricter
 
 _MOST_GAPS = 6
 
@@ -64,18 +64,20 @@ def attracts_all(writer: Writer, certificate: DiseaseFreeGlobal) -> list[Text]:
     return steps
 
 
-def stricter(writer: Writer, certificate: Stricter) -> list[Text]:
+def by_higher_gains(writer: Writer, certificate: Stricter | SameThreshold) -> list[Text]:
     G, V, infected = writer.names.matrix("G"), writer.names.matrix("V"), writer.problem.infected_names
+    threshold = certificate.threshold if isinstance(certificate, Stricter) else "R0"
     rows = zip(infected, certificate.gains, strict=True)
     entries = [(f"{G}[{x},{y}]", own) for x, row in rows for y, own in zip(infected, row, strict=True) if own != 0]
-    is_shown = len(entries) <= 2 * _MOST_GAPS and not any("[" in name for name in infected)
-    opening = f"Bound the new infections by a matrix {G}, so that {certificate.threshold} is the spectral radius of"
-    steps: list[Text] = [f"{opening} {G} {V}⁻¹."]
-    steps += [writer.equation(symbol(name), own) for name, own in entries] if is_shown else []
-    return steps + _dies_out(writer, certificate, G, certificate.threshold)
+    steps: list[Text] = [f"Bound the new infections by a matrix {G}. The spectral radius of {G} {V}⁻¹ is {threshold}."]
+    if len(entries) <= 2 * _MOST_GAPS and not any("[" in name for name in infected):
+        steps += [writer.equation(symbol(name), own) for name, own in entries]
+    return steps + _dies_out(writer, certificate, G, threshold)
 
 
-def _dies_out(writer: Writer, certificate: DiseaseFreeGlobal | Stricter, F: str, threshold: str) -> list[Text]:
+def _dies_out(
+    writer: Writer, certificate: DiseaseFreeGlobal | Stricter | SameThreshold, F: str, threshold: str
+) -> list[Text]:
     names = writer.names
     V, x = names.matrix("V"), names.reserve("x", "y", "X").name
     f = names.reserve(names.unused("f", "g", "gap")).name

@@ -52,6 +52,7 @@ THEOREMS: dict[type, tuple[str, Callable[..., Shown]]] = {
     threshold.Threshold: ("threshold", threshold.threshold),
     threshold.DiseaseFreeLocal: ("disease_free.local", threshold.disease_free_local),
     disease_free_global.DiseaseFreeGlobal: ("disease_free.global", disease_free_global.disease_free_global),
+    disease_free_global.SameThreshold: ("disease_free.global", disease_free_global.same_threshold),
     disease_free_global.Stricter: ("disease_free.stricter", disease_free_global.stricter),
     burnout.Burnout: ("burnout", burnout.burnout),
     persistence.Persistence: ("persistence", persistence.persistence),

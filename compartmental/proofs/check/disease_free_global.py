@@ -46,6 +46,14 @@ class Stricter(Comparison):
     gaps: Formulas | None = None
 
 
+@dataclass(frozen=True)
+class SameThreshold(Comparison):
+    """Larger gains that leave the spectral radius as it is, as where one strain only takes over from another."""
+
+    gains: Rows
+    gaps: Formulas | None = None
+
+
 def disease_free_global(subject: Subject, certificate: DiseaseFreeGlobal) -> Shown:
     state = reproduction.disease_free(subject)
     gaps, provisos = _dies_out(subject, certificate, reproduction.next_generation(subject, state)[0])
@@ -57,13 +65,19 @@ def disease_free_global(subject: Subject, certificate: DiseaseFreeGlobal) -> Sho
 def stricter(subject: Subject, certificate: Stricter) -> Shown:
     state, name = reproduction.disease_free(subject), symbol(certificate.threshold)
     require(name != subject.above_threshold.left, "a stricter threshold cannot be called R0")
-    entries = [subject.constant(entry) for row in certificate.gains for entry in row]
-    require(all(map(subject.ring.is_nonnegative, entries)), "a bound on the new infections may be negative")
-    gaps, provisos = _dies_out(subject, certificate, certificate.gains)
+    gaps, provisos = _dies_out(subject, certificate, _as_gains(subject, certificate.gains))
     radius = reproduction.r0_formula(subject, state, certificate.gains)
     is_radius = are_equal(subject, radius, subject.written_out(name, certificate.definitions))
     require(is_radius and certificate.threshold in certificate.definitions, f"{name} is not the spectral radius")
     return Shown(replace(certificate, gaps=gaps), provisos, conditions=[Condition(name, "<", sympy.S.One)])
+
+
+def same_threshold(subject: Subject, certificate: SameThreshold) -> Shown:
+    state = reproduction.disease_free(subject)
+    radius = reproduction.r0_formula(subject, state, _as_gains(subject, certificate.gains))
+    require(are_equal(subject, radius, reproduction.r0_formula(subject, state)), "its threshold is not R0")
+    gaps, provisos = _dies_out(subject, certificate, certificate.gains)
+    return Shown(replace(certificate, gaps=gaps), provisos)
 
 
 def is_nonnegative_by_cases(subject: Subject, formula: Expr, region: list[Bound]) -> bool:
@@ -92,6 +106,12 @@ def require_ceilings(subject: Subject, compared: Formulas, state: State) -> None
     matrix = [[ring(derivative(uppers[x], y)) for y in linear] for x in linear]
     require(is_cooperative(ring, matrix), "the equations without infection are not cooperative")
     stable(ring, matrix, linear)
+
+
+def _as_gains(subject: Subject, gains: Rows) -> Rows:
+    entries = [subject.constant(entry) for row in gains for entry in row]
+    require(all(map(subject.ring.is_nonnegative, entries)), "a bound on the new infections may be negative")
+    return gains
 
 
 def _dies_out(subject: Subject, certificate: Comparison, F: Rows) -> tuple[Formulas, list[Proviso]]:

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr
 
 from compartmental.algebra import matrices
+from compartmental.algebra.kinks import breakable
 from compartmental.algebra.ratio import Ratio
 from compartmental.model.derivative import derivative, differential
 from compartmental.proofs.check import reproduction
@@ -37,7 +38,7 @@ def forward(subject: Subject, certificate: Forward) -> Shown:
     provisos += subject.premise("well_posed.non_negative", "solutions are not shown to stay non-negative").provisos
     spreading = subject.compartments(certificate.spreading)
     require_spreading(subject, spreading)
-    require(subject.is_rational(subject.live_rates), "the rates are not rational functions of the compartments")
+    require(not breakable(subject.live_rates, subject.states), "a rate may have no second derivative")
     direction = _of_infected(subject, state, spreading, certificate.by_new_cases)
     direction |= _of_uninfected(subject, state, direction, certificate.joined)
     steps = {x: sympy.Dummy(x.name) for x in subject.live}

@@ -30,7 +30,7 @@ def find_boundary(
         equations_of(subject, limit),
         reproduction.disease_free(subject),
     )
-    state = {x: state[x] for x in core}
+    state = {x: subject.ring.expression(subject.ring(state[x].xreplace(subject.zeros))) for x in core}
     present = [x for x in core if state[x] != 0]
     resident = [x for x in present if x in spreading]
     responses = [x for x in present if x not in spreading and free[x] == 0 and subject.sign_without(rhs[x], [x]) == 0]

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import sympy
 from sympy import Add, Expr
@@ -15,6 +14,7 @@ from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.checker import Checker
 from compartmental.proofs.check.disease_free_global import (
     Comparison,
+    SameThreshold,
     Stricter,
     is_nonnegative_by_cases,
     require_ceilings,
@@ -42,21 +42,27 @@ def every_comparison(subject: Subject, totals: list[Total]) -> Iterator[Comparis
         raise refusals[0]
 
 
+def higher_gains(subject: Subject, totals: list[Total]) -> list[SameThreshold]:
+    found = []
+    for comparison in every_comparison(subject, totals):
+        with suppress(Rejected, ZeroDivisionError):
+            found.append(SameThreshold(**vars(comparison), gains=_highest_gains(subject, comparison)))
+    require(found, "no bound was found for the new infections")
+    return found
+
+
 def stricter_thresholds(problem: Problem, checker: Checker, totals: list[Total]) -> list[Stricter]:
     """From the one that is least at the given values."""
     subject, names, found = checker.subject, problem.names, []
-    for comparison in every_comparison(subject, totals):
-        with suppress(Rejected, ZeroDivisionError):
-            gains = _highest_gains(subject, comparison)
-            radius = reproduction.r0_formula(subject, reproduction.disease_free(subject), gains)
-            base, power = radius.as_base_exp()
-            if base.is_rational_function() and power.is_Rational:
-                radius = names.tidy(problem.ring(base)) ** power
-            name = names.reserve("Rc", "R_c", "R_bar", role=f"the stricter threshold for {checker.case}").name
-            named = replace(comparison, definitions=definitions_in(problem, radius) | {name: radius})
-            value = names.at(problem.given.exact).number(radius) or 0
-            found.append((value, Stricter(**vars(named), gains=gains, threshold=name)))
-    require(found, "no bound was found for the new infections")
+    name = names.reserve("Rc", "R_c", "R_bar", role=f"the stricter threshold for {checker.case}").name
+    for own in higher_gains(subject, totals):
+        radius = reproduction.r0_formula(subject, reproduction.disease_free(subject), own.gains)
+        base, power = radius.as_base_exp()
+        if base.is_rational_function() and power.is_Rational:
+            radius = names.tidy(problem.ring(base)) ** power
+        definitions = definitions_in(problem, radius) | {name: radius}
+        value = names.at(problem.given.exact).number(radius) or 0
+        found.append((value, Stricter(own.limit, own.region, own.compared, definitions, own.gains, name)))
     return [certificate for _, certificate in sorted(found, key=lambda own: own[0])]
 
 
