@@ -60,6 +60,12 @@ def test_without_deaths_from_disease(name, hypothesis):
     assert f"settles at the endemic state, since {hypothesis} = 0" in said(result)
 
 
+@pytest.mark.parametrize(("back", "is_forward"), [("I -> : g*I", True), ("I -> S : g*I", False)])
+def test_a_leaky_vaccine_bends_the_branch_back_only_if_the_infected_return(back, is_forward):
+    result = analyze(BIRTHS + f"S -> I : b*S*I\nS -> X : r*S\nX -> S : s*X\nX -> I : p*b*X*I\n{back}")
+    assert hypotheses(result, "endemic.near_threshold") == [[]] * is_forward
+
+
 def test_a_stricter_threshold():
     # S + p*X is at most N, which is at most L/m.
     result = analyze(BIRTHS + "S -> I : b*S*I\nS -> X : r*S\nX -> I : p*b*X*I\nI -> S : g*I")

@@ -51,15 +51,25 @@ def persistence(writer: Writer, certificate: Persistence) -> list[Text]:
 
 def forward(writer: Writer, certificate: Forward) -> list[Text]:
     V = writer.names.matrix("V")
-    if certificate.by_new_cases:
+    opening = "At R0 = 1 the Jacobian has a simple zero eigenvalue, whose null vectors are positive on the spreading."
+    ending = "So the coefficient a of Castillo-Chavez and Song (2004) is negative, and the bifurcation is forward."
+    if certificate.vector == "exact":
+        a = writer.short((certificate.curvatures or {}).get("a"))
+        value: list[Inline] = [] if a is None else [": ", math(a)]
+        return [
+            opening,
+            ["With those vectors, and with R0 = 1, every term of their second derivative has one sign", *value, "."],
+            ending,
+        ]
+    if certificate.vector == "by new cases":
         part = f"its new infections z, where that vector is {V}⁻¹z"
     else:
         part = "its entry in that vector"
     return [
-        "At R0 = 1 the Jacobian has a simple zero eigenvalue, whose null vectors are positive on those who spread.",
+        opening,
         f"Along the right one, none of their equations curves upward. Below, a compartment stands for {part}.",
         *_for_each(writer, certificate.curvatures, "the second derivative"),
-        "So the coefficient a of Castillo-Chavez and Song (2004) is negative, and the bifurcation is forward.",
+        ending,
     ]
 
 

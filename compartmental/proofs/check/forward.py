@@ -3,20 +3,24 @@
 At R0 = 1 the Jacobian has a simple zero eigenvalue, and null vectors v and w that are positive on the spreading
 compartments. The coefficient a is the sum of v f''(w, w) over those. So it is enough that no f''(w, w) is positive, and
 one is negative, for every positive w. If that is too coarse, w is V⁻¹z for any positive new infections z = F w.
+Last, v and w are solved for, and a parameter too, from the equation R0 = 1.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import sympy
 from sympy import Expr
 
-from compartmental.algebra import matrices
+from compartmental.algebra import matrices, polynomials
 from compartmental.algebra.kinks import breakable
+from compartmental.algebra.matrices import Matrix
 from compartmental.algebra.ratio import Ratio
 from compartmental.model.derivative import derivative, differential
+from compartmental.model.expressions import symbol
 from compartmental.proofs.check import reproduction
 from compartmental.proofs.check.persistence import require_spreading
-from compartmental.proofs.check.reproduction import State
+from compartmental.proofs.check.reproduction import Rows, State
 from compartmental.proofs.check.statements import Shown, require
 from compartmental.proofs.check.subject import Formulas, Subject
 from compartmental.proofs.check.threshold import of_threshold
@@ -27,7 +31,8 @@ _LONGEST_KEPT = 100
 @dataclass(frozen=True)
 class Forward:
     spreading: list[str]
-    by_new_cases: bool  # w is V⁻¹z, and the symbol of a compartment stands for its z, or else for its w
+    vector: Literal["free", "by new cases", "exact"]  # in the first two, a compartment's symbol stands for its w or z
+    traded: list[str]  # with `exact`, the parameters that R0 = 1 may stand in for
     joined: dict[str, list[str]]  # for an uninfected compartment, the infected whose equations are added to its own
     curvatures: Formulas | None = None  # f''(w, w), where it is short
 
@@ -39,7 +44,13 @@ def forward(subject: Subject, certificate: Forward) -> Shown:
     spreading = subject.compartments(certificate.spreading)
     require_spreading(subject, spreading)
     require(not breakable(subject.live_rates, subject.states), "a rate may have no second derivative")
-    direction = _of_infected(subject, state, spreading, certificate.by_new_cases)
+    F, V = reproduction.next_generation(subject, state)
+    growth = [[ring(f - v) for f, v in zip(*rows, strict=True)] for rows in zip(F, V, strict=True)]
+    inside = [subject.infected.index(x) for x in spreading]
+    if certificate.vector == "exact":
+        direction = dict(zip(subject.infected, _null_vector(growth, inside[0]), strict=True))
+    else:
+        direction = _of_infected(subject, F, V, spreading, certificate.vector == "by new cases")
     direction |= _of_uninfected(subject, state, direction, certificate.joined)
     steps = {x: sympy.Dummy(x.name) for x in subject.live}
     along = {ring.variable(steps[x]): value for x, value in direction.items()}
@@ -48,14 +59,38 @@ def forward(subject: Subject, certificate: Forward) -> Shown:
         first = differential(subject.rhs[x], lambda leaf: steps.get(leaf, sympy.S.Zero))
         second = differential(first, lambda leaf: steps.get(leaf, sympy.S.Zero))
         curvatures[x.name] = ring(second.xreplace(state)).subs(along)
+    if certificate.vector == "exact":
+        curvatures = {
+            "a": _coefficient(subject, matrices.part(growth, inside), list(curvatures.values()), certificate.traded)
+        }
     signs = {ring.sign(own) for own in curvatures.values()}
     require(signs - {0} == {-1}, "the coefficient a of Castillo-Chavez and Song was not shown to be negative")
     kept = {name: ring.expression(own) for name, own in curvatures.items() if 0 < len(own) <= _LONGEST_KEPT and own}
     return Shown(replace(certificate, curvatures=kept), provisos)
 
 
-def _of_infected(subject: Subject, state: State, spreading: list[Expr], by_new_cases: bool) -> dict[Expr, Ratio]:
-    ring, (F, V) = subject.ring, reproduction.next_generation(subject, state)
+def _null_vector(matrix: Matrix, lead: int) -> list[Ratio]:
+    """With 1 at `lead`. Where R0 = 1 that row follows from the others."""
+    rest = [k for k in range(len(matrix)) if k != lead]
+    solved = [row[0] for row in matrices.solve(matrices.part(matrix, rest), [[-matrix[k][lead]] for k in rest])]
+    return [*solved[:lead], matrix[lead][lead] * 0 + 1, *solved[lead:]]
+
+
+def _coefficient(subject: Subject, growth: Matrix, curvatures: list[Ratio], traded: list[str]) -> Ratio:
+    """a, with a parameter solved from det(F - V) = 0 if that shows its sign."""
+    ring, left = subject.ring, _null_vector(list(zip(*growth, strict=True)), 0)
+    a = ring.sum(v * own for v, own in zip(left, curvatures, strict=True))
+    for parameter in map(subject.constant, map(symbol, traded)) if ring.sign(a) is None else ():
+        parts = polynomials.coefficients(matrices.ratio_determinant(growth).top, ring.variable(parameter))
+        if len(parts) == 2 and subject.sign(parameter) and any(map(ring.sign, parts)):
+            at_threshold = a.subs({ring.variable(parameter): Ratio.of(-parts[0], parts[1])})
+            if ring.sign(at_threshold):
+                return at_threshold
+    return a
+
+
+def _of_infected(subject: Subject, F: Rows, V: Rows, spreading: list[Expr], by_new_cases: bool) -> dict[Expr, Ratio]:
+    ring = subject.ring
     if not by_new_cases:
         require(len(spreading) == len(F), "some of the infected may be absent from the null vector")
         return {x: ring(x) for x in spreading}

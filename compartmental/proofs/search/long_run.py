@@ -19,6 +19,8 @@ from compartmental.proofs.check.statements import Rejected
 from compartmental.proofs.check.subject import Subject, Total
 from compartmental.proofs.search.limit_sets import PLAIN, core_of, eliminated, equations_of, frozen
 
+_LARGEST_EXACT, _MOST_TRADED = 6, 4
+
 
 def spreading(subject: Subject) -> list[Expr]:
     """The infected that transmit, and those that lead to them."""
@@ -61,9 +63,13 @@ def forwards(subject: Subject) -> Iterator[Forward]:
             sources.setdefault(target, set()).update(x for x in subject.uninfected if changes.get(x, 0) < 0)
     joined = {x.name: [y.name for y, own in sources.items() if own == {x}] for x in subject.uninfected}
     joined = {name: own for name, own in joined.items() if own}
-    yield Forward(names, False, {})
-    yield Forward(names, True, joined)
-    yield Forward(names, True, {})
+    yield Forward(names, "free", [], {})
+    yield Forward(names, "by new cases", [], joined)
+    yield Forward(names, "by new cases", [], {})
+    F, V = reproduction.next_generation(subject, reproduction.plain_part(subject, reproduction.disease_free(subject)))
+    in_new = set().union(*(entry.free_symbols for row in F for entry in row))
+    if len(V) <= _LARGEST_EXACT:
+        yield Forward(names, "exact", [p.name for p in subject.parameters if p in in_new][:_MOST_TRADED], {})
 
 
 def burnout(subject: Subject) -> Burnout:
