@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -183,6 +184,7 @@ def cluster(address: str | None) -> Iterator[Any]:
         return
     distributed = optional("distributed")
     if not os.environ.get("COMPARTMENTAL_DEBUG"):
+        warnings.filterwarnings("ignore", "coroutine .* was never awaited", RuntimeWarning)  # Dask's, after Ctrl-C
         for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report in one line
             logging.getLogger(name).setLevel(logging.CRITICAL)
     try:

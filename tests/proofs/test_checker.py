@@ -125,7 +125,7 @@ SPOILED = [
     (RESPONSE, "well_posed.bounded", {"populations.1.total": "Z + I"}, "no bound"),
     (
         PATCHES.replace("1..3", "1..40"),
-        "endemic.global",
+        "well_posed.non_negative",
         {"steps.0.within": [{"total": "S[1] + S[2]", "limit": "1", "exact": False}]},
         "may cross",
     ),

@@ -8,6 +8,7 @@ from sympy import Add
 from compartmental.model.expressions import starred, symbol
 from compartmental.model.prose import Inline, Text, joined, listed, math, rate_of
 from compartmental.proofs.arguments.writer import Writer
+from compartmental.proofs.check.all_groups import AllGroups
 from compartmental.proofs.check.attraction import Cooperative, Planar, Squares
 from compartmental.proofs.check.boundary import Boundary
 from compartmental.proofs.check.burnout import Burnout
@@ -171,7 +172,9 @@ def boundary(writer: Writer, certificate: Boundary) -> list[Text]:
     ]
 
 
-def all_groups(*_: object) -> list[Text]:
+def all_groups(_: Writer, certificate: AllGroups) -> list[Text]:
+    if not hasattr(certificate.steps[-1], "limit"):
+        return ["The groups are alike, so two stand for all."]
     return [
         "The groups are alike, and meet only in new infections that are linear in a contact matrix. Each sign and "
         "identity below holds for all positive contacts between two groups, so it holds for each term of the sums, and "
