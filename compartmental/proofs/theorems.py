@@ -57,6 +57,7 @@ _ATTRIBUTES = {
     "endemic.local": "endemic_local",
     "endemic.global": "endemic_global",
 }
+_LARGEST_CHART = 16
 _TOO_MANY = "the Hurwitz determinants of so many compartments are too large"
 
 
@@ -222,6 +223,7 @@ class Theorems(Decider):
 
         def by_forces() -> Checked:
             require(self.persistence.is_proved, "infection is not shown to persist")
+            require(len(self.problem.structure.live) <= _LARGEST_CHART, "the algebra grows too large")
             return self.checker.prove(ByForces(**vars(self._chart.elimination)))
 
         def by_attraction() -> Checked:
