@@ -88,6 +88,9 @@ def gosalamang2013(figures: Path) -> Iterator[str]:
         "It is stable wherever it exists": result.endemic.local,
         "It attracts every solution with infection": result.endemic.global_,
     }
+    for own in result.theorems:
+        if own.id == "endemic.global":
+            verdicts[f"It does so without deaths from AIDS, `{', '.join(own.hypotheses)}`"] = own
     yield table(["Statement", "Verdict"], [(text, verdict.status) for text, verdict in verdicts.items()])
     yield figure(figures / "gosalamang2013.png", runs(variants, 150))
 
