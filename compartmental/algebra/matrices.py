@@ -7,6 +7,7 @@ from compartmental.algebra import polynomials
 from compartmental.algebra.budget import charge
 from compartmental.algebra.polynomials import Poly, gcd, times
 from compartmental.algebra.ratio import Ratio
+from compartmental.algebra.ring import Ring
 
 T = TypeVar("T")
 Matrix = Sequence[Sequence[Ratio]]
@@ -40,6 +41,25 @@ def solve(matrix: Matrix, right: Matrix) -> list[list[Ratio]]:
     if len(pivots) < len(matrix):
         raise ZeroDivisionError
     return [row[len(matrix) :] for row in rows]
+
+
+def null_vector(matrix: Matrix, lead: int) -> list[Ratio]:
+    """With 1 at `lead`. That row is not used: where the matrix is singular, it follows from the others."""
+    rest = [k for k in range(len(matrix)) if k != lead]
+    solved = [row[0] for row in solve(part(matrix, rest), [[-matrix[k][lead]] for k in rest])]
+    return [*solved[:lead], matrix[lead][lead] * 0 + 1, *solved[lead:]]
+
+
+def product(left: Matrix, right: Matrix) -> list[list[Ratio]]:
+    columns = list(zip(*right, strict=True))
+    return [[sum((a * b for a, b in zip(row, own, strict=True) if a), row[0] * 0) for own in columns] for row in left]
+
+
+def generation(ring: Ring, F: Matrix, V: Matrix) -> list[list[Ratio]]:
+    """F V⁻¹, in the rows where F is not zero and the same columns. It has the spectral radius of the whole."""
+    receiving = [i for i, row in enumerate(F) if any(row)]
+    stays = solve(V, [[ring.number(int(i == j)) for j in receiving] for i in range(len(V))])
+    return product([F[i] for i in receiving], stays)
 
 
 def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:

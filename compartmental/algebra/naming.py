@@ -57,6 +57,10 @@ class Names:
             self._series[stems[0]] = next(free), first
         return symbol(f"{self._series[stems[0]][0]}{number}")
 
+    def coefficients(self, count: int) -> list[Expr]:
+        """c0, c1, ..., for the polynomial that an endemic state is a root of."""
+        return [self.series(("c", "b", "e", "g"), k, first=0) for k in range(count)]
+
     def unused(self, *choices: str) -> str:
         """The first of these stems that the spec does not use, in Latin or Greek letters."""
         alike = {spelled(name).rstrip("_0123456789") for name in self._taken}

@@ -102,6 +102,15 @@ class Ring:
         bottom = self._sign(value.bottom) if top else 1
         return None if top is None or bottom is None else top * bottom
 
+    def unsigned_part(self, poly: Poly) -> Ratio:
+        """What has the same sign, without squares and the factors whose sign is known."""
+        content, factors = polynomials.factors(poly)
+        part = self.one if content > 0 else -self.one
+        for factor, count in factors:
+            if count % 2:
+                part *= self.sign(factor) or Ratio.of(factor)
+        return part
+
     def is_nonnegative(self, expression: Expr) -> bool:
         """Shown from the parts where possible, which avoids the common denominator of a long sum."""
         if expression.is_Add and all(map(self.is_nonnegative, expression.args)):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
+from sympy import Expr
+
 from compartmental.algebra.budget import Budget
 from compartmental.algebra.regions import Bound
 from compartmental.analysis.equilibria.disease_free import Found
@@ -13,6 +15,7 @@ from compartmental.analysis.equilibria.endemic_points import AtValues, Points, e
 from compartmental.analysis.equilibria.special_cases import pose
 from compartmental.analysis.equilibria.stability import Equilibrium, exact_equilibrium, numerical_equilibrium
 from compartmental.analysis.reproduction.r0 import ReproductionNumber, generation, reproduction_number, value_at
+from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.analysis.structure.capacities import capacities
 from compartmental.analysis.structure.problem import Values
 from compartmental.model.evaluate import Array
@@ -50,6 +53,10 @@ class Study:
     @cached_property
     def capacities(self) -> list[Bound]:
         return self.problem.attempt(lambda: capacities(self.problem), 0.05)[0] or []
+
+    @cached_property
+    def wanted_assumptions(self) -> list[Expr]:
+        return wanted_assumptions(self.problem, self.found.formula)
 
     def at(
         self, changes: Mapping[str, Fraction], near: Sequence[Array] = (), *, search: bool = True, exactly: bool = True

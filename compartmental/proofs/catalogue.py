@@ -8,7 +8,6 @@ from typing import Any
 from sympy import Expr
 
 from compartmental.analysis.equilibria.endemic_forms import Family
-from compartmental.analysis.structure.assumptions import wanted_assumptions
 from compartmental.model.expressions import symbol
 from compartmental.proofs.check.boundary import Boundary
 from compartmental.proofs.check.checker import Checked
@@ -51,7 +50,7 @@ class Catalogue:
         wanted = _WELL_POSED + _OF_INFECTION if has_r0 else _WELL_POSED
         base = self._general
         self._add(base, wanted)
-        if positive := wanted_assumptions(self._problem, self._study.found.formula):
+        if positive := self._study.wanted_assumptions:
             base = base.in_case(Hypotheses([], positive))
             self._add(base, wanted)
         if has_r0 and base.threshold.is_proved:

@@ -16,9 +16,13 @@ def hint(name: str, verdict: Verdict, theorems: Sequence[Theorem]) -> Text:
     if not found:
         is_cut_short = any(words in plain(verdict.argument[0]) for words in ("grows too large", "budget"))
         return ["A larger ", Code("--budget"), " may decide it."] if is_cut_short else ""
-    cases = [part for own in found for part in (", or with ", *listed(c.text for c in own.conditions))][1:]
-    text: list[Inline] = ["It is proved with ", *cases, "."]
+    text: list[Inline] = ["It is proved with ", *alternatives(found), "."]
     whole = [own.hypotheses for own in found if len(own.hypotheses) == len(own.case.conditions) <= _MOST_TYPED]
     if whole:
         text += [" To analyse that case, add ", Code(f'--assume "{", ".join(whole[-1])}"'), "."]
     return text
+
+
+def alternatives(theorems: Sequence[Theorem]) -> list[Inline]:
+    """The hypotheses of each, to follow the word "with"."""
+    return [part for own in theorems for part in (", or with ", *listed(c.text for c in own.conditions))][1:]

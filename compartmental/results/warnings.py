@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from compartmental.algebra.laws import exact_laws
-from compartmental.analysis.structure.assumptions import inequality_text, wanted_assumptions
+from compartmental.analysis.structure.assumptions import inequality_text
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot
 from compartmental.diagnostics import Diagnostic
@@ -37,8 +37,7 @@ def analysis_warnings(model: Model, given: Snapshot, at: float, period: float | 
 
 def missing_assumptions(analysis: Any) -> Iterator[Diagnostic]:
     """`analysis` is an `Analysis`, whose module imports this one. Its verdicts are read only if a line could help."""
-    study = analysis.study
-    wanted = wanted_assumptions(study.problem, study.found.formula)
+    wanted = analysis.study.wanted_assumptions
     if not wanted:
         return
     verdicts = [*analysis.well_posed.values(), *(v for name, v in analysis.assumptions.items() if name in ("A1", "A2"))]

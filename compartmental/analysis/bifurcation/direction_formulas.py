@@ -14,7 +14,6 @@ from compartmental.algebra import matrices, polynomials
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.graphs import blocks
 from compartmental.algebra.ratio import Ratio
-from compartmental.algebra.ring import Ring
 from compartmental.analysis.bifurcation.transmission import Scaling
 from compartmental.analysis.equilibria.disease_free import State
 from compartmental.analysis.reproduction.r0 import ReproductionNumber
@@ -54,19 +53,12 @@ def formulas(problem: Problem, state: State | None, r0: ReproductionNumber, scal
     at = dict(zip(system.states, state, strict=True))
     jacobian = laws.reduced(lambda i, j: ring(derivative(rhs[i], system.states[j]).xreplace(at)), ring.number)
     infected = [laws.free.index(i) for i in problem.structure.infected]
-    lead = infected[made.receiving[0]]
-    w = _null_vector(jacobian, list(range(len(jacobian))), lead)
-    v = _null_vector([list(column) for column in zip(*jacobian, strict=True)], infected, lead)
+    block, lead = matrices.part(jacobian, infected), made.receiving[0]
+    w = dict(enumerate(matrices.null_vector(jacobian, infected[lead])))
+    v = dict(zip(infected, matrices.null_vector(list(zip(*block, strict=True)), lead), strict=True))
     a, b = _coefficients(problem, rhs, at, theta, w, v)
-    threshold = _Threshold(problem, theta, matrices.part(jacobian, infected), r0, scaled)
+    threshold = _Threshold(problem, theta, block, r0, scaled)
     return _written(problem, threshold, a, b)
-
-
-def _null_vector(matrix: list[list[Ratio]], members: list[int], lead: int) -> dict[int, Ratio]:
-    """The solution of all equations but one, which the critical θ makes redundant."""
-    rest = [k for k in members if k != lead]
-    solved = matrices.solve(matrices.part(matrix, rest), [[-matrix[k][lead]] for k in rest])
-    return {lead: matrix[lead][lead] * 0 + 1} | {k: row[0] for k, row in zip(rest, solved, strict=True)}
 
 
 def _coefficients(
@@ -141,16 +133,5 @@ def _written(problem: Problem, threshold: _Threshold, a: Ratio, b: Ratio) -> For
     coefficients = threshold.written(critical), threshold.written(b)
     if sign := sign or ring.sign(critical):
         return Formulas(threshold.symbol, *coefficients, None, "backward" if sign > 0 else "forward")
-    return Formulas(threshold.symbol, *coefficients, threshold.written(_unsigned_part(ring, critical)), None)
-
-
-def _unsigned_part(ring: Ring, value: Ratio) -> Ratio:
-    """What has the same sign, without the factors whose sign is known."""
-    part = ring.one
-    for side, poly in ((1, value.top), (-1, value.bottom)):
-        content, factors = polynomials.factors(poly)
-        part *= 1 if content > 0 else -1
-        for factor, count in factors:
-            if count % 2:
-                part *= ring.sign(factor) or Ratio.of(factor) ** side
-    return part
+    condition = ring.unsigned_part(critical.top) / ring.unsigned_part(critical.bottom)
+    return Formulas(threshold.symbol, *coefficients, threshold.written(condition), None)

@@ -49,18 +49,10 @@ def existence_conditions(problem: Problem, state: Mapping[str, Expr]) -> list[Ex
     return conditions
 
 
-def _generation(ring: Ring, F: Matrix, V: Matrix) -> list[list[Ratio]]:
-    """F V⁻¹, for the compartments that receive."""
-    receiving = [k for k, row in enumerate(F) if any(row)]
-    stays = matrices.solve(V, [[ring.number(int(i == k)) for k in receiving] for i in range(len(V))])
-    columns = list(zip(*stays, strict=True))
-    return [[ring.sum(f * stay for f, stay in zip(F[i], own, strict=True)) for own in columns] for i in receiving]
-
-
 def _multiplied_out(problem: Problem, F: Matrix, V: Matrix, resident: Mapping[Expr, Expr]) -> Rows:
     ring = problem.ring
     values = {ring.variable(x): ring(value) for x, value in resident.items()}
-    K = [[entry.subs(values) for entry in row] for row in _generation(ring, F, V)]
+    K = [[entry.subs(values) for entry in row] for row in matrices.generation(ring, F, V)]
     _require_short(K)
     # What is not rational, such as exp(-I), still holds the compartments.
     return [[_shortest(problem, entry).xreplace(resident) for entry in row] for row in K]
@@ -79,7 +71,7 @@ def _in_names(problem: Problem, F: Matrix, V: Matrix, resident: Mapping[Expr, Ex
 
     gains = [list(map(named, row)) for row in F]
     losses = [[named(entry) if i == j else -named(-entry) for j, entry in enumerate(row)] for i, row in enumerate(V)]
-    K = _generation(ring, gains, losses)
+    K = matrices.generation(ring, gains, losses)
     _require_short(K)
     return [list(map(Names(problem.model, ring).tidy, row)) for row in K]
 

@@ -22,7 +22,7 @@ _MOST_LINES, _POWER = 12, sympy.Dummy("R0")
 
 def existence(writer: Writer, certificate: Existence) -> list[Text]:
     unknown = _at_rest(writer, certificate.unknown)
-    names = [writer.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(certificate.polynomial))]
+    names = writer.names.coefficients(len(certificate.polynomial))
     steps = solving(writer, certificate)
     steps.append(["What is left is ", math(*polynomial(unknown, names), "=", 0.0), ", with"])
     steps += [writer.equation(name, value) for name, value in zip(names, certificate.polynomial, strict=True)]

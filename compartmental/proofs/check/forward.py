@@ -48,7 +48,7 @@ def forward(subject: Subject, certificate: Forward) -> Shown:
     growth = [[ring(f - v) for f, v in zip(*rows, strict=True)] for rows in zip(F, V, strict=True)]
     inside = [subject.infected.index(x) for x in spreading]
     if certificate.vector == "exact":
-        direction = dict(zip(subject.infected, _null_vector(growth, inside[0]), strict=True))
+        direction = dict(zip(subject.infected, matrices.null_vector(growth, inside[0]), strict=True))
     else:
         direction = _of_infected(subject, F, V, spreading, certificate.vector == "by new cases")
     direction |= _of_uninfected(subject, state, direction, certificate.joined)
@@ -69,16 +69,9 @@ def forward(subject: Subject, certificate: Forward) -> Shown:
     return Shown(replace(certificate, curvatures=kept), provisos)
 
 
-def _null_vector(matrix: Matrix, lead: int) -> list[Ratio]:
-    """With 1 at `lead`. Where R0 = 1 that row follows from the others."""
-    rest = [k for k in range(len(matrix)) if k != lead]
-    solved = [row[0] for row in matrices.solve(matrices.part(matrix, rest), [[-matrix[k][lead]] for k in rest])]
-    return [*solved[:lead], matrix[lead][lead] * 0 + 1, *solved[lead:]]
-
-
 def _coefficient(subject: Subject, growth: Matrix, curvatures: list[Ratio], traded: list[str]) -> Ratio:
     """a, with a parameter solved from det(F - V) = 0 if that shows its sign."""
-    ring, left = subject.ring, _null_vector(list(zip(*growth, strict=True)), 0)
+    ring, left = subject.ring, matrices.null_vector(list(zip(*growth, strict=True)), 0)
     a = ring.sum(v * own for v, own in zip(left, curvatures, strict=True))
     for parameter in map(subject.constant, map(symbol, traded)) if ring.sign(a) is None else ():
         parts = polynomials.coefficients(matrices.ratio_determinant(growth).top, ring.variable(parameter))

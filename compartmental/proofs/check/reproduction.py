@@ -127,9 +127,7 @@ def radii(subject: Subject, state: State, *, named: bool, gains: Rows | None = N
     """Of the blocks of F V⁻¹, wherever that matrix is non-negative. R0 is the largest. `gains` can stand in for F."""
     ring, (new, others) = subject.ring, next_generation(subject, state, named=named)
     F, V = ([list(map(ring, row)) for row in matrix] for matrix in (gains or new, others))
-    receiving = [i for i, row in enumerate(F) if any(row)]
-    stays = matrices.solve(V, [[ring.number(int(i == j)) for j in receiving] for i in range(len(V))])
-    K = _product([F[i] for i in receiving], stays)
+    K = matrices.generation(ring, F, V)
     parts = [matrices.part(K, block) for block in blocks(K)]
     return [_radius(ring, part) for part in parts if any(map(any, part))]
 
@@ -165,7 +163,7 @@ def r0_formula(subject: Subject, state: State, gains: Rows | None = None) -> Exp
 def _radius(ring: Ring, K: Matrix) -> Radius:
     classes = cyclic_classes(K)  # infection passes through them in turn, so one round is a smaller matrix
     turns = [matrices.part(K, own, classes[(k + 1) % len(classes)]) for k, own in enumerate(classes)]
-    whole = reduce(_product, turns)
+    whole = reduce(matrices.product, turns)
     size, trace = len(whole), ring.sum(row[i] for i, row in enumerate(whole))
     rank = len(matrices.echelon(whole)[1])
     if rank > 2:
@@ -174,11 +172,6 @@ def _radius(ring: Ring, K: Matrix) -> Radius:
         return Radius(trace, None, len(classes))
     minors = (whole[i][i] * whole[j][j] - whole[i][j] * whole[j][i] for i in range(size) for j in range(i))
     return Radius(trace, trace * trace - ring.sum(minors) * 4, len(classes))
-
-
-def _product(left: Matrix, right: Matrix) -> list[list[Ratio]]:
-    columns = list(zip(*right, strict=True))
-    return [[sum((a * b for a, b in zip(row, own, strict=True) if a), row[0] * 0) for own in columns] for row in left]
 
 
 def _is_smooth(subject: Subject, node: Expr, state: State) -> bool:

@@ -3,9 +3,7 @@
 import sympy
 from sympy import Add, Expr
 
-from compartmental.algebra import polynomials
 from compartmental.algebra.graphs import strong_components
-from compartmental.algebra.ratio import Ratio
 from compartmental.analysis.equilibria.endemic_forms import Family
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.printing import is_negated
@@ -56,12 +54,7 @@ def _conditions(problem: Problem, values: list[Expr]) -> list[Expr]:
     ring, found = problem.system.new_ring(), []
     for value in values:
         if ring.sign(ring(value)) is None:
-            unsigned = ring.one
-            for part in (ring(value).top, ring(value).bottom):
-                content, factors = polynomials.factors(part)
-                unsigned *= 1 if content > 0 else -1
-                for factor in (factor for factor, count in factors if count % 2):
-                    unsigned *= ring.sign(factor) or Ratio.of(factor)
+            unsigned = ring.unsigned_part(ring(value).top) * ring.unsigned_part(ring(value).bottom)
             require(ring.assume_positive(unsigned), "the state is nowhere positive and safe from invasion")
             found.append(_as_difference(ring.expression(unsigned)))
     return found

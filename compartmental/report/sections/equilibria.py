@@ -85,7 +85,7 @@ def _form(problem: Problem, form: Form, definitions: common.Definitions) -> list
         return [*common.equations(indexed.by_family(model, form.state, "*")), *definitions.where(*form.state.values())]
     stars = {symbol(name): starred(symbol(name)) for name in model.state_names}
     unknown = form.unknown.xreplace(stars)
-    names = [problem.names.series(("c", "b", "e", "g"), k, first=0) for k in range(len(form.coefficients))]
+    names = problem.names.coefficients(len(form.coefficients))
     meaning = math(unknown) if form.meaning is None else math(unknown, "=", form.meaning.xreplace(stars))
     coefficients = [math(name, "=", value) for name, value in zip(names, form.coefficients, strict=True)]
     lines = [math(symbol(name).xreplace(stars), "=", value.xreplace(stars)) for name, value in form.state.items()]

@@ -9,7 +9,7 @@ from compartmental.proofs.verdict import Theorem
 from compartmental.report.document import Block, Paragraph
 from compartmental.report.sections import common
 from compartmental.results.analysis import Analysis
-from compartmental.results.hints import hint
+from compartmental.results.hints import alternatives, hint
 
 _NEW = ("persistence", "endemic.near_threshold", "boundary.global")
 _APPLIES = {True: "Its hypotheses hold at the given values.", False: "Its hypotheses do not hold at the given values."}
@@ -60,6 +60,5 @@ def cited(problem: Problem, conclusion: str, theorem: Theorem) -> Text:
 
 def elsewhere(theorems: Sequence[Theorem], name: str, conclusion: str) -> Text:
     """What is proved under hypotheses that the given values do not meet."""
-    cases = [listed(c.text for c in own.conditions) for own in theorems if own.id == name and own.hypotheses]
-    choices = [part for case in cases[:2] for part in (", or with ", *case)][1:]
-    return [f"That {conclusion} is proved with ", *choices, ", but not at these values."] if cases else ""
+    cases = [own for own in theorems if own.id == name and own.hypotheses][:2]
+    return [f"That {conclusion} is proved with ", *alternatives(cases), ", but not at these values."] if cases else ""
