@@ -1,20 +1,30 @@
 """Text to one syntax tree a statement. A statement that cannot be read costs one diagnostic, and no more."""
 
 import functools
+import io
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import lark
 from lark import Lark, Token, Tree, UnexpectedToken
 
 from compartmental import limits, resources
 from compartmental.diagnostics import Diagnostic, Span, SpecError, error
+from compartmental.files import cache
 from compartmental.files.text import unify_lines
 from compartmental.language.syntax_errors import explain
 from compartmental.language.tokens import name_of, statements
 
 Node = Any  # a lark Tree or Token, or None where an optional part is absent
+_OPTIONS: dict[str, Any] = {
+    "start": ["statement", "unparsed"],
+    "parser": "lalr",
+    "lexer": "basic",
+    "maybe_placeholders": True,
+}
 
 
 class Source:
@@ -102,8 +112,15 @@ def names_under(node: Node) -> list[Token]:
 
 @functools.cache
 def _parser() -> Lark:
+    """Its tables take a fifth of the time of `check` to build. lark's own cache trusts any file it finds."""
     grammar = (resources.folder("grammars") / "cmp.lark").read_text("utf-8")
-    return Lark(grammar, start=["statement", "unparsed"], parser="lalr", lexer="basic", maybe_placeholders=True)
+
+    def tables() -> bytes:
+        Lark(grammar, **_OPTIONS).save(saved := io.BytesIO())
+        return saved.getvalue()
+
+    key = f"{sys.version} {lark.__version__} {_OPTIONS} {grammar}"
+    return Lark.load(io.BytesIO(cache.stored(key, tables, quietly=True)))
 
 
 def _statement(source: Source, tokens: list[Token]) -> Tree[Token]:

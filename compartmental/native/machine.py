@@ -2,17 +2,31 @@
 
 import ctypes
 import functools
+import hashlib
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import llvmlite
 from llvmlite import binding, ir
 
-from compartmental.native import cache, lanes
+from compartmental.files import cache
+from compartmental.native import lanes
 from compartmental.native.values import BUILDER, FLOAT, Value
 
+_PACKAGE = Path(__file__).parent.parent
+# The kernels, and the files whose constants and functions are compiled into them.
+SOURCES = (
+    "native/*.py",
+    "*/kernels/*.py",
+    "limits.py",
+    "codegen/jumps.py",
+    "model/functions.py",
+    "model/shares.py",
+    "simulation/signs.py",
+)
 _PATIENCE = 2.0  # seconds of compiling, after which that is said
 _NOTICE = "compiling for this machine; later runs take the code from the cache"
 _lock = threading.Lock()  # LLVM's context is not for two threads at once
@@ -24,7 +38,8 @@ def address(key: str, body: Callable[..., Any], kinds: Sequence[Any], width: int
     key = f"{width} {key}"
     with _lock:
         if key not in _loaded:
-            code = cache.stored(f"{_processor()} {key}", functools.partial(_object_code, body, kinds, width))
+            build = functools.partial(_object_code, body, kinds, width)
+            code = cache.stored(f"{_sources()} {_processor()} {key}", build)
             engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target())
             engine.add_object_file(binding.ObjectFileRef.from_data(code))
             engine.finalize_object()
@@ -90,3 +105,9 @@ def _host() -> tuple[str, str]:
 
 def _processor() -> str:
     return f"{llvmlite.__version__} {binding.get_process_triple()} {_host()}"
+
+
+@functools.cache
+def _sources() -> str:
+    paths = sorted(path for pattern in SOURCES for path in _PACKAGE.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()

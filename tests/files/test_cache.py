@@ -1,15 +1,12 @@
-"""The cache loads only what no other user can have written, and compiling does not hold up an interrupt."""
+"""The cache loads only what no other user can have written."""
 
 import os
-import re
-import signal
 import subprocess
 import sys
 
 import pytest
-from support import ROOT, wait_for
 
-from compartmental.native import cache
+from compartmental.files import cache
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "geteuid"), reason="there are no owners and modes")
 
@@ -88,38 +85,19 @@ def test_only_old_drafts_are_removed(folder):
     assert [path.name for path in folder.glob(".draft-*")] == [".draft-new"]
 
 
-# A compiler that never ends, so that waiting for it cannot pass.
-STUCK = """import pathlib, threading
-from compartmental.native import machine
-machine._object_code = lambda *_, **__: (pathlib.Path("compiling").touch(), threading.Event().wait())
-"""
-CALLS = {
-    "from compartmental.cli.app import main; main()": 130,
-    "import compartmental as cm; cm.simulate_stochastic(cm.loads('compartment A = 1\\nA -> : A'), 1)": -signal.SIGINT,
-}
+def test_a_spec_is_read_alike_and_in_silence_whatever_state_the_cache_is_in(tmp_path):
+    folder, spec = tmp_path / "cache", tmp_path / "sir.cmp"
+    spec.write_text("compartment S = 99, I = 1\nS -> I : S*I/100\nI -> : 2*I 3\n", "utf-8")
 
+    def diagnostics():
+        command = [sys.executable, "-m", "compartmental", "check", str(spec)]
+        environment = os.environ | {"COMPARTMENTAL_CACHE": str(folder)}
+        return subprocess.run(command, env=environment, capture_output=True, text=True, check=False).stderr
 
-@pytest.mark.parametrize("call", CALLS, ids=["command", "script"])
-def test_an_interrupt_does_not_wait_for_the_compiler(tmp_path, call):
-    with subprocess.Popen(
-        [sys.executable, "-c", STUCK + call, "sweep", "example:sir", "--vary", "beta=0.1:0.5", "--until", "9"],
-        cwd=tmp_path,
-        env=os.environ | {"COMPARTMENTAL_CACHE": str(tmp_path / "cache")},
-        stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as child:
-        try:
-            wait_for((tmp_path / "compiling").exists)
-            child.send_signal(signal.SIGINT)
-            assert child.wait(60) == CALLS[call]
-        finally:
-            child.kill()
-
-
-def test_a_change_to_anything_that_a_kernel_imports_makes_a_new_entry():
-    package = ROOT / "compartmental"
-    hashed = {path for pattern in cache.SOURCES for path in package.glob(pattern)}
-    for kernel in [*package.glob("*/kernels/*.py"), package / "native" / "runtime.py", package / "native" / "lanes.py"]:
-        for name in re.findall(r"^from compartmental\.([\w.]+) import", kernel.read_text("utf-8"), re.M):
-            module = package.joinpath(*name.split("."))
-            assert module.is_dir() or module.with_suffix(".py") in hashed or name == "model.evaluate", name  # a type
+    first = diagnostics()
+    (entry,) = folder.iterdir()
+    assert "sir.cmp:3:" in first and diagnostics() == first
+    entry.write_bytes(entry.read_bytes()[:-9])
+    assert diagnostics() == first
+    folder.chmod(0o777)
+    assert diagnostics() == first

@@ -1,8 +1,8 @@
-"""Machine code on disk. A cache that is read-only, damaged or shared with other processes only costs time.
+"""What is slow to build, kept on disk. A cache that is read-only, damaged or shared by processes only costs time.
 
-An entry is one file: a checksum, then the code. It is written under another name and then renamed, so that it appears
-whole; one whose checksum fails is built again. Loading an entry runs its code, and anyone can compute a checksum, so
-nothing is loaded that another user owns or can write.
+An entry is one file: a checksum, then the content. It is written under another name and then renamed, so that it
+appears whole; one whose checksum fails is built again. Using an entry can run code, and anyone can compute a checksum,
+so nothing is loaded that another user owns or can write.
 """
 
 import contextlib
@@ -18,34 +18,23 @@ from pathlib import Path
 
 from compartmental.diagnostics import printable
 
-_PACKAGE = Path(__file__).parent.parent
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 _ABANDONED = 24 * 3600  # seconds after which no process is still writing a draft
-# The kernels, and the files whose constants and functions are compiled into them.
-SOURCES = (
-    "native/*.py",
-    "*/kernels/*.py",
-    "limits.py",
-    "codegen/jumps.py",
-    "model/functions.py",
-    "model/shares.py",
-    "simulation/signs.py",
-)
 
 
-def stored(key: str, build: Callable[[], bytes]) -> bytes:
-    """What `build` gives, or gave for this key and these sources."""
-    name = hashlib.sha256(f"{_sources()} {key}".encode()).hexdigest()[:32]
-    if (folder := _usable_folder()) is None:
+def stored(key: str, build: Callable[[], bytes], *, quietly: bool = False) -> bytes:
+    """What `build` gives, or gave for this key. `quietly` is for what is too quick to warn of an unusable cache."""
+    name = hashlib.sha256(key.encode()).hexdigest()[:32]
+    if (folder := _usable_folder(quietly)) is None:
         return build()
-    entry = folder / f"compartmental_{name}.o"
+    entry = folder / f"compartmental_{name}"
     with contextlib.suppress(OSError):
         if _is_private(entry) and (content := entry.read_bytes())[:32] == _checksum(name, content[32:]):
             return content[32:]
-    code = build()
+    built = build()
     with contextlib.suppress(OSError):
-        _write(entry, _checksum(name, code) + code)
-    return code
+        _write(entry, _checksum(name, built) + built)
+    return built
 
 
 def cache_folder() -> Path:
@@ -55,11 +44,11 @@ def cache_folder() -> Path:
     return Path(base) / "compartmental"
 
 
-def _usable_folder() -> Path | None:
+def _usable_folder(quietly: bool) -> Path | None:
     try:
         cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
         folder = cache_folder().resolve()
-        if exposed := _exposed_part(folder):
+        if (exposed := _exposed_part(folder)) and not quietly:
             _warn_once(folder, exposed)
         return None if exposed else folder
     except (OSError, RuntimeError):  # the latter if there is no home folder
@@ -109,11 +98,5 @@ def _warn_once(folder: Path, exposed: Path) -> None:
     logging.getLogger("compartmental").warning(printable(message))
 
 
-def _checksum(name: str, code: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + code).digest()
-
-
-@functools.cache
-def _sources() -> str:
-    paths = sorted(path for pattern in SOURCES for path in _PACKAGE.glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _checksum(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()
