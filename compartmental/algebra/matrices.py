@@ -1,6 +1,7 @@
 """Linear algebra over rational functions. A matrix is a list of rows."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from compartmental.algebra import polynomials
@@ -11,6 +12,8 @@ from compartmental.algebra.ring import Ring
 
 T = TypeVar("T")
 Matrix = Sequence[Sequence[Ratio]]
+_SHORT, _LONG_ROW = 5, 100  # terms
+_MOST_LIGHTENED = 8  # rows, of which each pair is tried
 
 
 def part(matrix: Sequence[Sequence[T]], rows: Sequence[int], columns: Sequence[int] | None = None) -> list[list[T]]:
@@ -80,6 +83,7 @@ def determinant(matrix: Sequence[Sequence[Poly]]) -> Poly:
 
 
 def ratio_determinant(matrix: Matrix) -> Ratio:
+    matrix = _lightened(matrix) if len(matrix) <= _MOST_LIGHTENED else matrix
     scales = [_common_denominator(row) for row in matrix]
     cleared = [[times(e.top, scale / e.bottom) for e in row] for row, scale in zip(matrix, scales, strict=True)]
     result = Ratio.of(determinant(cleared))
@@ -98,6 +102,29 @@ def monic_coefficients(poly: Poly, variable: int) -> list[Ratio]:
     """1, a1, ..., an."""
     falling = polynomials.coefficients(poly, variable)[::-1]
     return [Ratio.of(coefficient, falling[0]) for coefficient in falling]
+
+
+def _lightened(matrix: Matrix) -> Matrix:
+    """With the same determinant. A flow's derivatives stand in the row that it leaves and in those that it enters."""
+    rows = list(matrix)
+    for i, k in itertools.permutations(range(len(rows)), 2):
+        if min(_length(rows[i]), _length(rows[k])) > _LONG_ROW:
+            rows[k] = min([rows[k], *_combinations(rows[k], rows[i])], key=_length)
+    return rows
+
+
+def _combinations(row: Sequence[Ratio], other: Sequence[Ratio]) -> Iterator[list[Ratio]]:
+    """Where long entries have the same denominator: the sum of the rows, and one in which such an entry cancels."""
+    pairs = list(zip(row, other, strict=True))
+    if alike := [(a, b) for a, b in pairs if a.bottom == b.bottom and min(len(a), len(b)) > _SHORT]:
+        ratios = (Ratio.of(-a.top, b.top) for a, b in alike)
+        one = row[0] * 0 + 1
+        for multiple in {one, next((own for own in ratios if len(own) <= _SHORT), one)}:
+            yield [a + multiple * b for a, b in pairs]
+
+
+def _length(row: Sequence[Ratio]) -> int:
+    return sum(map(len, row))
 
 
 def _common_denominator(row: Sequence[Ratio]) -> Poly:

@@ -1,11 +1,11 @@
 """Operations on FLINT's multivariate polynomials, each charged to the budget. A variable is a generator's number."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from itertools import compress
 from typing import Any
 
 from flint.utils.flint_exceptions import DomainError
@@ -19,6 +19,7 @@ _HIGHEST_DEGREE = 400
 _USUAL_VARIABLES = 32  # beyond which their number shows in the cost
 _MOST_REMEMBERED = 1000  # terms of a polynomial whose factors are kept
 _FEWEST_DIVIDED = 100  # terms of a polynomial that is worth dividing by those of another
+_TERMS_PER_LOOKUP, _MOST_GLANCED = 50, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +142,7 @@ def variables(poly: Poly) -> set[int]:
     degrees = poly.degrees()
     if len(degrees) > 4 * _USUAL_VARIABLES:
         charge(4 * len(degrees))
-    return set(compress(range(len(degrees)), degrees)) if poly else set()
+    return set(itertools.compress(range(len(degrees)), degrees)) if poly else set()
 
 
 def degree(poly: Poly, variable: int) -> int:
@@ -175,6 +176,20 @@ def substituted(poly: Poly, variable: int, top: Poly, bottom: Poly) -> Poly:
         scale = times(scale, bottom)
         result = times(result, top) + times(coefficient, scale)
     return result
+
+
+def glance(poly: Poly, values: Mapping[int, Any]) -> Iterator[Any]:
+    """A few coefficients of `poly.subs(values)`, where to look them up is much less work than that."""
+    highest = poly.degrees()
+    choices = [range(highest[variable] + 1) for variable in values]
+    count = min(len(poly) // (_TERMS_PER_LOOKUP * math.prod(map(len, choices))), _MOST_GLANCED)
+    for k in range(count):
+        powers, total = list(poly.monomial(k * len(poly) // count)), 0
+        for chosen in itertools.product(*choices):
+            for variable, own in zip(values, chosen, strict=True):
+                powers[variable] = own
+            total += poly[tuple(powers)] * math.prod(map(pow, values.values(), chosen))
+        yield total
 
 
 def _words(poly: Poly) -> int:

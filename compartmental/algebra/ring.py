@@ -152,25 +152,28 @@ class Ring:
     def _sign_in_intervals(self, poly: Poly) -> int | None:
         if poly.is_zero():
             return 0
+        if poly.is_constant():
+            return common_sign(poly)
         found = (self.intervals.get(self.symbols[variable], POSITIVE) for variable in polynomials.variables(poly))
         intervals = [own for own in found if own != POSITIVE]
         if REAL in intervals:
             return None
         if all(low is not None and low >= 0 for low, _ in intervals) and (sign := common_sign(poly)):
             return sign
-        if not intervals or (len(poly) > _LONG and not common_sign(self._inside_intervals(poly))):
+        if not intervals or (len(poly) > _LONG and self._keeps_both_signs(poly)):
             return None
         return common_sign(self.on_orthant(poly))
 
-    def _inside_intervals(self, poly: Poly) -> Poly:
-        """With a number for each variable that `on_orthant` changes. If both signs are left, that has both too."""
+    def _keeps_both_signs(self, poly: Poly) -> bool:
+        """With a number for each variable that `on_orthant` changes. Then that has both signs too."""
         values = {}
         for variable in polynomials.variables(poly):
             low, high = interval = self.intervals.get(self.symbols[variable], POSITIVE)
             if interval != POSITIVE:
                 value = (high or 0) - 1 if low is None else low + 1 if high is None else (low + high) / 2
                 values[variable] = flint.fmpq(value.numerator, value.denominator)
-        return poly.subs(values)
+        signs = {number > 0 for number in polynomials.glance(poly, values) if number}
+        return len(signs) > 1 or not common_sign(poly.subs(values))
 
     def _convert(self, node: Expr) -> Ratio:
         if node.is_Rational:

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from compartmental.algebra import matrices, polynomials
-from compartmental.algebra.budget import TooBig
+from compartmental.algebra.budget import TooBig, foresee
 from compartmental.algebra.graphs import blocks
 from compartmental.algebra.hurwitz import hurwitz_matrix, needed_orders
 from compartmental.algebra.matrices import Matrix
@@ -21,6 +21,7 @@ from compartmental.proofs.check.statements import Rejected, require
 Method = Literal["eigenvalue", "column sums", "minors", "hurwitz"]
 _Z = sympy.Dummy("z")
 _LARGEST_BLOCK, _LONGEST_FACTORED, _LONGEST_KEPT = 8, 3000, 200
+_GROWTH = 4
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,10 @@ def _hurwitz_quantities(ring: Ring, falling: list[Poly], members: list[Expr]) ->
 
     for i, coefficient in enumerate(falling):
         note(f"a{i}", coefficient)
-    for order in needed_orders(len(falling) - 1):
+    orders, sizes = needed_orders(len(falling) - 1), list(map(len, falling))
+    # The largest determinant multiplies a1, a2, ... in turn. A product has several times the terms of its factors.
+    foresee(sum(_GROWTH * sum(sizes[1:k]) * sizes[k] for k in range(3, max(orders, default=0) + 1)))
+    for order in orders:
         note(f"Delta{order}", matrices.determinant(hurwitz_matrix(falling, order, ring.zero.top)))
     return quantities
 
