@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from compartmental.model.model import Model
 
 BAD_INPUT = 2
+_PATIENCE = 2.0  # seconds
+Progress = Callable[[int, int], None]
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .cmp spec, an SBML file, or example:NAME.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or initial value.")
@@ -79,7 +81,8 @@ def load_model(
 
     if (r0 is None) != (by is None):
         raise error("bad-option", "--r0 and --by go together", hint="Write, for example, --r0 2.5 --by beta.")
-    model = load(resources.example(spec.removeprefix("example:")) if spec.startswith("example:") else spec)
+    with waiting("reading the model"):
+        model = load(resources.example(spec.removeprefix("example:")) if spec.startswith("example:") else spec)
     paths = [path for path in outputs if path is not None]
     for path in paths:
         check_output(path, model.files)
@@ -97,7 +100,8 @@ def load_model(
 def _with_r0(model: "Model", r0: float, by: str, when: dict[str, Any]) -> "Model":
     from compartmental.analysis.planning.target_r0 import with_r0
 
-    changed = with_r0(model, r0, by, **when)
+    with waiting(f"seeking the value of {printable(by)}"):
+        changed = with_r0(model, r0, by, **when)
     for before, after in zip(model.parameters, changed.parameters, strict=True):
         pairs = zip(after.elements, before.values, after.values, strict=True)
         moved = [f"{name} = {float(new or 0):.6g}" for name, old, new in pairs if old != new]
@@ -210,27 +214,29 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 
 @contextmanager
-def progress_bar(noun: str = "runs") -> Iterator[Callable[[int, int], None] | None]:
-    """On standard error, and only on a terminal."""
+def progress_bar(doing: str, noun: str = "runs", patience: float = _PATIENCE) -> Iterator[Progress | None]:
+    """On standard error, and only on a terminal. Until there is progress, it is as `waiting`."""
 
     def show(done: int, total: int) -> None:
+        notice.cancel()
         print(f"\r[{'#' * (30 * done // total):30}] {done:,} of {total:,} {noun}", end="", file=sys.stderr, flush=True)
 
-    try:
-        yield show if sys.stderr.isatty() else None
-    finally:
-        _clear_line()
+    with waiting(doing, patience) as notice:
+        try:
+            yield show if sys.stderr.isatty() else None
+        finally:
+            _clear_line()
 
 
 @contextmanager
-def waiting(doing: str, patience: float = 2.0) -> Iterator[None]:
+def waiting(doing: str, patience: float = _PATIENCE) -> Iterator[threading.Timer]:
     """On a terminal, work that takes longer than `patience` seconds says what it is."""
     notice = threading.Timer(patience, print, [f"{doing} ...\r"], {"end": "", "file": sys.stderr, "flush": True})
     notice.daemon = True
     if sys.stderr.isatty():
         notice.start()
     try:
-        yield
+        yield notice
     finally:
         if notice.finished.is_set():
             _clear_line()

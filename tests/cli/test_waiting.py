@@ -24,3 +24,11 @@ def test_slow_work_says_what_it_is_on_a_terminal(monkeypatch, is_terminal, patie
     with options.waiting("thinking", patience):
         screen.flushed.wait(60 if is_said else 0.05)
     assert screen.getvalue().split() == (["thinking", "..."] if is_said else [])
+
+
+def test_a_bar_says_what_is_being_done_until_there_is_progress(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", screen := Screen(True))
+    with options.progress_bar("fitting", "steps", 0) as progress:
+        screen.flushed.wait(60)
+        progress(1, 2)
+    assert screen.getvalue().split() == ["fitting", "...", "[" + "#" * 15, "]", "1", "of", "2", "steps"]

@@ -40,7 +40,8 @@ def command(
         model = options.load_model(
             spec, settings, scenario, assumptions, outputs=(output, plot), proportions=proportions, r0=r0, by=by, at=at
         )
-        result = bifurcation(model, name, low, high, points=points, at=at)
+        with options.waiting("following the equilibria"):
+            result = bifurcation(model, name, low, high, points=points, at=at)
         options.draw(result, plot, show=options.names(show))
         if output and not as_json:
             write_csv(output, *result.table())

@@ -39,9 +39,10 @@ def _check(
     from compartmental.results.analysis import analyze
 
     model = options.load_model(spec, settings, scenario, assumptions, r0=r0, by=by)
-    result = analyze(model)
-    options.warn(result.warnings[len(model.warnings) :])
-    statuses = [verdict.status for verdict in result.claims]
+    with options.waiting("checking the model and its claims"):
+        result = analyze(model)
+        warnings, statuses = result.warnings[len(model.warnings) :], [verdict.status for verdict in result.claims]
+    options.warn(warnings)
     if statuses:
         from compartmental.report.formats.terminal import render
         from compartmental.report.sections.proofs import claims_report

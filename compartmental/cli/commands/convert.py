@@ -29,6 +29,7 @@ def command(
     model = options.load_model(
         spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
     )
-    text = dumps(model) if suffix == ".cmp" else to_sbml(model)
+    with options.waiting("converting"):
+        text = dumps(model) if suffix == ".cmp" else to_sbml(model)
     options.warn([] if suffix == ".cmp" else [*left_out(model), *renamed(model)])
     options.emit(text, output)

@@ -37,8 +37,10 @@ def command(
     model = options.load_model(
         spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
     )
-    drawing = diagram(model)
-    if output:
-        drawing.save(output)
-    else:
-        sys.stdout.write(getattr(drawing, form or "dot")())
+    with options.waiting("drawing"):
+        drawing = diagram(model)
+        if output:
+            drawing.save(output)
+            return
+        text = getattr(drawing, form or "dot")()
+    sys.stdout.write(text)

@@ -61,7 +61,7 @@ def command(
             require_time(models[specs[0]], until)
         fits = {}
         for spec, model in models.items():
-            with options.cluster(scheduler) as client, options.progress_bar("steps") as progress:
+            with options.cluster(scheduler) as client, options.progress_bar("fitting", "steps") as progress:
                 shared: dict[str, Any] = {"starts": starts, "seed": seed, "until": until, "progress": progress}
                 shared |= {"workers": workers, "client": client}
                 fits[spec] = (

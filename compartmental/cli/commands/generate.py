@@ -22,4 +22,6 @@ def command(
     model = options.load_model(
         spec, settings, scenario, assumptions, outputs=[output], proportions=proportions, r0=r0, by=by
     )
-    options.emit(generate(model, target or ("c" if output and output.suffix == ".c" else "numpy")), output)
+    with options.waiting("generating code"):
+        code = generate(model, target or ("c" if output and output.suffix == ".c" else "numpy"))
+    options.emit(code, output)

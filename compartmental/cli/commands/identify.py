@@ -17,4 +17,6 @@ def command(
     with options.errors_as_json(as_json):
         options.check_formats(output, None, as_json)
         model = options.load_model(spec, settings, scenario, assumptions, outputs=(output,), r0=r0, by=by)
-        options.present(identify(model), output, as_json)
+        with options.waiting("testing each parameter"):
+            result = identify(model)
+        options.present(result, output, as_json)

@@ -64,13 +64,14 @@ def command(
 def _derived(model: Any) -> Any:
     from compartmental.control.pontryagin import pontryagin
 
-    return pontryagin(model)
+    with options.waiting("deriving the conditions"):
+        return pontryagin(model)
 
 
 def _solved(model: Any, until: float, choices: dict[str, Any]) -> Any:
     from compartmental.control.optimum import optimize
 
-    with options.progress_bar("strategies") as progress, options.waiting("seeking the plan"):
+    with options.progress_bar("seeking the plan", "strategies") as progress:
         result = optimize(
             model, until, progress=progress, **{name: own for name, own in choices.items() if own is not None}
         )

@@ -69,7 +69,7 @@ def command(
     if stochastic:
         from compartmental.stochastic.simulate import simulate_stochastic
 
-        with options.cluster(scheduler) as client, options.progress_bar() as progress:
+        with options.cluster(scheduler) as client, options.progress_bar("simulating") as progress:
             counts: dict[str, Any] = {
                 "points": points,
                 "runs": 100 if runs is None else runs,
@@ -85,10 +85,9 @@ def command(
     from compartmental.sweeps.single import simulate
 
     solver: dict[str, Any] = {"points": points, "rtol": rtol, "atol": atol, "method": method or "lsoda", "step": step}
-    results = {
-        label: simulate(variant, until, **solver)
-        for label, variant in _variants(model, compare or [], scenario).items()
-    }
+    variants = _variants(model, compare or [], scenario)
+    with options.waiting("integrating"):
+        results = {label: simulate(variant, until, **solver) for label, variant in variants.items()}
     for run in results.values():
         options.warn(warning for warning in run.warnings if warning not in model.warnings)
     options.draw(
@@ -124,8 +123,9 @@ def _write(results: dict[str, Any], effective_r: bool, output: Path | None) -> N
     if effective_r:
         from compartmental.analysis.reproduction.effective import effective_reproduction_number
 
-        for label, run in results.items():
-            tables[label][apart("R_effective", tables[label])] = effective_reproduction_number(run)
+        with options.waiting("finding the effective reproduction number"):
+            for label, run in results.items():
+                tables[label][apart("R_effective", tables[label])] = effective_reproduction_number(run)
     lead = [] if "" in tables else ["scenario"]
     widest_first = sorted(tables.values(), key=len, reverse=True)
     names = list(dict.fromkeys(name for table in widest_first for name in table))

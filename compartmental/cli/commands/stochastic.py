@@ -31,7 +31,9 @@ def command(
     with options.errors_as_json(as_json):
         options.check_formats(output, plot, as_json)
         model = options.load_model(spec, settings, scenario, assumptions, outputs=(output, plot), r0=r0, by=by, at=at)
-        result = analyze_stochastic(model, until, points=points, states=states, at=at)
-        options.warn(result.warnings[len(model.warnings) :])
+        with options.waiting("working on the master equation"):
+            result = analyze_stochastic(model, until, points=points, states=states, at=at)
+            warnings = result.warnings[len(model.warnings) :]
+        options.warn(warnings)
         options.draw(result, plot, show=options.names(show))
         options.present(result, output, as_json)

@@ -76,7 +76,7 @@ def command(
     columns = shown and [
         name.partition("(")[2][:-1] or name for name in [*shown, *filter(None, [prcc, sobol])] if name != "R0"
     ]
-    with options.cluster(scheduler) as client, options.progress_bar() as progress:
+    with options.cluster(scheduler) as client, options.progress_bar("integrating") as progress:
         solver: dict[str, Any] = {
             "points": points,
             "rtol": rtol,
@@ -90,12 +90,14 @@ def command(
             printable(f"warning: {len(result.failures):,} of {len(result):,} runs failed; run {run + 1} {reason}"),
             file=sys.stderr,
         )
-    if output:
-        result.save(output)
-    indices = sensitivity.prcc(result, prcc) if prcc else sensitivity.sobol(result, sobol) if sobol else None
+    with options.waiting("summing up the runs"):
+        if output:
+            result.save(output)
+        indices = sensitivity.prcc(result, prcc) if prcc else sensitivity.sobol(result, sobol) if sobol else None
+        printed = (indices or result).table() if indices or not output else None
     options.draw(indices or result, plot, show=None if indices else shown)
-    if indices or not output:
-        write_csv(None, *(indices or result).table())
+    if printed:
+        write_csv(None, *printed)
 
 
 def _from_table(path: Path, outputs: list[Path | None]) -> Any:

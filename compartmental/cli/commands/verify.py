@@ -28,7 +28,8 @@ def command(
 
     with options.errors_as_json(as_json):
         model = options.load_model(spec, settings, scenario, assumptions, proportions=proportions, r0=r0, by=by)
-        result = verify(model, analysis, budget=budget)
+        with options.waiting("checking the proofs"):
+            result = verify(model, analysis, budget=budget)
     if as_json:
         sys.stdout.write(options.json_text(result.to_dict()))
     else:
