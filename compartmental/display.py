@@ -10,14 +10,9 @@ from compartmental.diagnostics import error
 from compartmental.files.formats import REPORTS, Terminal, check_suffix
 from compartmental.files.output import write_text
 from compartmental.report.document import Document
-from compartmental.report.formats import html, latex, markdown, terminal
+from compartmental.report.formats import terminal
 
-_RENDERERS = {
-    "html": html.render,
-    "tex": latex.render,
-    "md": markdown.render,
-    "txt": lambda document: terminal.render(document, Terminal()),
-}
+_WRITERS = {"html": "html", "tex": "latex", "md": "markdown", "txt": "terminal"}  # modules, imported when needed
 # By the name of a result's class, so that only the modules which that result needs are imported.
 _REPORTS = {
     "Fit": "sections.fit.fit_report",
@@ -47,9 +42,9 @@ _PLOTS = {
 
 def render(result: Any, format: str = "txt") -> str:
     """The report of a model, or of a result such as an analysis, a fit or an optimum, as html, tex, md or txt."""
-    if format not in _RENDERERS:
-        raise error("bad-option", f"there is no format `{format}`", hint=f"The formats are {', '.join(_RENDERERS)}.")
-    return _RENDERERS[format](document(result))
+    if format not in _WRITERS:
+        raise error("bad-option", f"there is no format `{format}`", hint=f"The formats are {', '.join(_WRITERS)}.")
+    return text(result, Terminal()) if format == "txt" else str(_writer(format).render(document(result)))
 
 
 def plot(
@@ -83,11 +78,15 @@ def text(result: Any, screen: Terminal) -> str:
 
 
 def fragment(result: Any) -> str:
-    return html.fragment(document(result))
+    return str(_writer("html").fragment(document(result)))
 
 
 def save_report(result: Any, path: Path) -> None:
     write_text(path, render(result, check_suffix(path, REPORTS)[1:]))
+
+
+def _writer(format: str) -> Any:
+    return import_module(f"compartmental.report.formats.{_WRITERS[format]}")
 
 
 def _find(table: Mapping[str, str], result: Any, what: str) -> Any:

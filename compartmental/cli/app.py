@@ -19,7 +19,7 @@ from compartmental.diagnostics import ComputationError, SpecError, printable
 
 FAILED, INTERRUPTED, CLOSED_PIPE = 3, 130, 141
 _PLAIN = ("analyze", "check", "generate")  # they are brief, and need no more than a spec
-_OBJECTS_PER_COLLECTION = 200_000  # imports and formulas make many that last, and few that form cycles
+_OBJECTS_PER_COLLECTION = 1_000_000  # imports and formulas make many that last, and few that form cycles
 
 
 def _print_version(asked: bool) -> None:

@@ -52,11 +52,11 @@ class Family(Located):
     axes: tuple[Index, ...] = field(default=(), kw_only=True)
     description: str = field(default="", kw_only=True)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 

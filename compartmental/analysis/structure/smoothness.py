@@ -1,6 +1,7 @@
 """Whether the rates have a derivative at a state. R0, growth rates and eigenvalues all rest on one."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy
@@ -38,13 +39,19 @@ def roughness(numeric: NumericModel, y: Array, p: Array, members: list[int], row
     """
     of_members, of_rows = (numeric.flows_of(np.isin(numeric.stoichiometry[0], own)) for own in (members, rows))
     faults = [(of_members & ~np.isfinite(numeric.rates(t, y, p)), "is undefined")]
-    if numeric.empty or not is_smooth(numeric.model):
+    if numeric.empty or not _has_smooth_rates(numeric):
         jumps, bends = _jumps_and_bends(numeric, t, y, p, np.array(members, int))
         faults += [(of_members & jumps, "jumps or is infinitely steep"), (of_rows & bends, "has no derivative")]
     for flows, fault in faults:
         if flows.any():
             return f"the rate of `{arrow_text(numeric.model.flows[numeric.flow_family[flows][0]])}` {fault}"
     return ""
+
+
+@lru_cache(maxsize=4)
+def _has_smooth_rates(numeric: NumericModel) -> bool:
+    """A search asks at each of its steps."""
+    return is_smooth(numeric.model)
 
 
 def _jumps_and_bends(numeric: NumericModel, t: float, y: Array, p: Array, members: Array) -> tuple[Array, Array]:
