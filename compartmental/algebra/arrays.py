@@ -79,6 +79,11 @@ def rightmost(matrix: Array) -> float:
     return found[0] if (found := leading(matrix)) else float(eigenvalues(matrix).real.max())
 
 
+def is_simple(matrix: Array, eigenvalue: float) -> bool:
+    """Whether no other eigenvalue is so near that the two may be one that is repeated."""
+    return bool((np.abs(eigenvalues(matrix) - eigenvalue) <= 1e-7 * abs(eigenvalue)).sum() == 1)
+
+
 def eigenvector(matrix: Array, value: float) -> Array:
     """For the rightmost eigenvalue, which is known, real and simple."""
     if found := leading(matrix):

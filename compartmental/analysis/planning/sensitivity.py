@@ -71,7 +71,7 @@ def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str
     numbers = generation(problem, y, p)
     if not groups or numbers.K is None:
         return {}
-    if (np.abs(arrays.eigenvalues(numbers.K) - r0) < 1e-7 * r0).sum() != 1:
+    if not arrays.is_simple(numbers.K, r0):
         return dict.fromkeys(groups)
     u, z = arrays.eigenvector(numbers.K.T, r0), arrays.solve(numbers.V, arrays.eigenvector(numbers.K, r0))
     counts = gains + r0 * (numeric.stoichiometry[2] - gains)

@@ -7,8 +7,6 @@ from compartmental.analysis.reproduction.r0 import generation
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
 
-_APART = 1e-7  # eigenvalues nearer than this, beside R0, may be one that is repeated
-
 
 def case_distribution(problem: Problem, y: Array | None) -> dict[str, float] | None:
     """The right eigenvector of K for R0, with sum 1. None where R0 is repeated, as in groups that never meet."""
@@ -19,7 +17,7 @@ def case_distribution(problem: Problem, y: Array | None) -> dict[str, float] | N
         return None
     receiving = np.flatnonzero(numbers.F.any(axis=1))
     K = numbers.K[np.ix_(receiving, receiving)]
-    if (np.abs(arrays.eigenvalues(K) - numbers.value) <= _APART * numbers.value).sum() != 1:
+    if not arrays.is_simple(K, numbers.value):
         return None
     sizes = np.abs(arrays.eigenvector(K, numbers.value))
     sizes[sizes < 1e-14] = 0
