@@ -103,7 +103,7 @@ class KernelPrinter(LoopPrinter):
         return f"if {condition}:"
 
     def clamp(self, value: str, highest: int) -> str:
-        return f"int(fmin(fmax({value}, 0.0), {highest}.0))"
+        return f"clamped({value}, {highest})"
 
     def accumulate(self, name: str, value: str | None) -> str:
         return f"{name} = {name} + ({value})" if value else f"{name} = {'splat(0.0)' if self.lanes else '0.0'}"

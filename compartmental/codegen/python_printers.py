@@ -84,11 +84,11 @@ class ArrayPrinter(FloatPrinter):
         return f"({text}) + np.zeros(({', '.join(str(len(v.index)) for v in scope)}, *ones))"
 
     def positions(self, position: Expr, size: int) -> str:
-        """Whole numbers for each member of the scope. They are clipped, for the members that a condition leaves out."""
+        """Whole numbers for each member of the scope. One that a condition leaves out may be far off, or undefined."""
         if position.is_Integer:
             return str(min(max(position, 0), size - 1))
         self._batch = ""
-        text = f"np.clip({self.text(position)}, 0, {size - 1}).astype(int)"
+        text = f"np.fmin(np.fmax({self.text(position)}, 0), {size - 1}).astype(int)"
         self._batch = ", *ones"
         return self.constants.setdefault(text, f"_POSITIONS_{len(self.constants) + 1}")
 

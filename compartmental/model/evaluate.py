@@ -92,7 +92,9 @@ class Evaluator:
 
     def _element(self, node: Element, scope: Scope) -> Array:
         pairs = zip(node.subscripts, self.axes[node.name], strict=True)
-        positions = [np.clip(self.value(s, scope)[..., 0] - axis.first, 0, len(axis) - 1) for s, axis in pairs]
+        # On the side of a choice that is not taken, a subscript may be out of range or undefined.
+        places = ((self.value(s, scope)[..., 0] - axis.first, len(axis) - 1) for s, axis in pairs)
+        positions = [np.fmin(np.fmax(place, 0), last) for place, last in places]
         return self.arrays[node.name][tuple(position.astype(np.intp) for position in positions)]
 
     def _total(self, node: Total, outer: Scope) -> Array:

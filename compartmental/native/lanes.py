@@ -59,6 +59,11 @@ def fmax(a: Any, b: Any) -> Any:
     return where(b > a, b, a)
 
 
+def _keeping_nan(extreme: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """In a model, the least or the most of something undefined is undefined, as it is in numpy."""
+    return lambda a, b: where(b != b, b, extreme(a, b))
+
+
 def _instruction(name: str) -> Callable[[Any], Any]:
     return lambda x: intrinsic(name, cast(x, common(x, least=FLOAT)))
 
@@ -178,8 +183,8 @@ call, call_for_float, call_for_whole = map(_caller, (ir.VoidType(), FLOAT, WHOLE
 # What generated code may call, under the names that C has.
 CALLS = {own.c: _library(own.c) for own in FUNCTIONS.values() if own.arity == 1} | {
     "where": where,
-    "fmin": fmin,
-    "fmax": fmax,
+    "fmin": _keeping_nan(fmin),
+    "fmax": _keeping_nan(fmax),
     "sqrt": sqrt,
     "fabs": fabs,
     "floor": floor,

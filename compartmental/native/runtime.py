@@ -19,6 +19,12 @@ def earliest(t: Any, so_far: Any, time: Any) -> Any:
 
 
 @kernel
+def clamped(position: float, highest: int) -> int:
+    """0 if it is undefined."""
+    return int(min(max(0.0, position), highest))
+
+
+@kernel
 def lookup(t: float, table: Any, start: int, size: int, linear: bool, kind: int) -> float:
     """An input's value, slope or next time, for kind 0, 1 or 2. Its times lie at `start`, and its values follow."""
     low, high = 0, size
@@ -50,6 +56,7 @@ NAMES = CALLS | {
     "shifted": shifted,
     "width": width,
     "earliest": earliest,
+    "clamped": clamped,
     "lookup": lookup,
     "lookup_lanes": lookup_lanes,
     "NAN": math.nan,

@@ -7,7 +7,7 @@ from sympy import Add, Basic, Expr, Mul, S
 
 from compartmental.codegen.program import Lookup, Program, lookup
 from compartmental.model.expressions import TIME, Element, LoopVariable, Total, nodes, reference, symbol
-from compartmental.model.functions import Abs, Max, Piecewise
+from compartmental.model.functions import Abs, Max, Min, Piecewise
 
 HALF_WIDTH = symbol("half:width")
 _UNBOUNDED = sympy.Integer(10) ** 200
@@ -57,8 +57,13 @@ def _rule(node: Expr, radius: Callable[[Expr], Expr]) -> Expr:
 def _of_monotone(node: Expr, spread: Expr) -> Expr:
     """For a function whose extremes on a span lie at its ends or at zero, unless the span holds a pole."""
     x, rest = node.args[0], node.args[1:]
-    low = Max(x - spread, 0) if node.is_Pow and not node.exp.is_Integer else x - spread
-    ends = [Abs(node.func(end, *rest, evaluate=False) - node) for end in (low, x + spread)]
+    low, high = x - spread, x + spread
+    # The argument itself stays where the function is defined.
+    if node.is_Pow and not node.exp.is_Integer:
+        low = Max(low, 0)
+    if isinstance(node, sympy.asin | sympy.acos):
+        low, high = Max(low, -1), Min(high, 1)
+    ends = [Abs(node.func(end, *rest, evaluate=False) - node) for end in (low, high)]
     widest = Max(*ends)
     if isinstance(node, sympy.tan):
         return Piecewise((widest, Abs(sympy.cos(x)) > spread), (_UNBOUNDED, True))

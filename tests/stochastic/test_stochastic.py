@@ -104,6 +104,7 @@ def test_the_linear_noise_of_sis_settles_at_its_known_variance():
         ("400 if t > 7.01 and t < 7.02 else 0", 4),
         ("90*exp(-400*(t - 3.3)^2)", 4.5 * math.sqrt(math.pi)),
         ("9 if cos(t) > 0.99 else 0", 27 * math.acos(0.99)),
+        ("acos(cos(t))", math.pi**2 * 3 / 2 + (10 - 3 * math.pi) * (5 * math.pi - 10) / 2),  # a triangular wave
         ("u/(1 + t)", 2.2 * math.log(11) - 2),
     ],
 )

@@ -188,3 +188,24 @@ def test_dask_gives_the_same_with_a_worker_killed(cli):
         )
         words = ["sweep", "example:sir", "--vary", "beta=0.1:0.5", "--until", 9]
         assert cli(*words, "--scheduler", cluster.scheduler_address)[:2] == cli(*words)[:2]
+
+
+@pytest.mark.parametrize("rate", ["min(b, sqrt(A - 2000))", "max(b, log(A - 2000))", "max(0, b*(A - 2000)^0.3)"])
+def test_an_extreme_does_not_hide_an_undefined_value(rate):
+    model = cm.loads(f"compartment A = 1000\nparameter b = 0.1\nA -> : {rate} per capita")
+    assert "undefined" in cm.sweep(model, {"b": [0.1]}, 1).failures[0]
+    with pytest.raises(cm.ComputationError, match="undefined"):
+        cm.simulate(model, 1, method="compiled")
+    with pytest.raises(cm.ComputationError, match="undefined"):
+        cm.simulate_stochastic(model, 1, runs=9, seed=0)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_a_subscript_may_be_undefined_where_it_is_not_used():
+    model = cm.loads(
+        "index k = 1..3\ncompartment A[k] = 1\nparameter b = 1, w[k] = [4, 2, 3]\n"
+        "A[j] -> : b*(w[(j^2 - j)/(j - 1)] if j > 1 else 1) per capita for j in k"
+    )
+    single, runs = cm.simulate(model, 1), cm.sweep(model, {"b": [1]}, 1)
+    for j in (1, 2, 3):
+        assert [single[f"A[{j}]"][-1], runs[f"A[{j}]"][0, -1]] == pytest.approx([math.exp(-j)] * 2, rel=1e-6)
