@@ -1,4 +1,4 @@
-"""Linear algebra in floats. A large matrix is mostly sparse or has one sign off its diagonal, and both save time.
+"""Linear algebra in floats. A large matrix is mostly sparse, which saves time.
 
 Only large matrices pay for importing scipy.
 """
@@ -11,14 +11,12 @@ from compartmental.model.evaluate import Array
 
 LARGE = 200  # rows
 _SPARSE = 0.02  # the share of entries that are not zero
-_MOST_STEPS, _ROUNDING = 40, 1e-14
 
 
-def solve(matrix: Array, right: Array) -> Array:
-    """Raises `LinAlgError` if the matrix is singular."""
-    if (sparse := _sparse(matrix)) is None:
-        return np.linalg.solve(matrix, right)
-    return _solve_sparse(sparse, right)
+def solve(matrix: Any, right: Array) -> Array:
+    """The matrix may be compressed already. Raises `LinAlgError` if it is singular."""
+    own = sparse_if_worth(matrix) if isinstance(matrix, np.ndarray) else matrix
+    return np.linalg.solve(own, right) if isinstance(own, np.ndarray) else _solve_sparse(own, right)
 
 
 def inverse(matrix: Array) -> Array:
@@ -28,68 +26,7 @@ def inverse(matrix: Array) -> Array:
 
 
 def product(left: Array, right: Array) -> Array:
-    sparse = _sparse(left)
-    return np.asarray((left if sparse is None else sparse) @ right)
-
-
-def eigenvalues(matrix: Array) -> Array:
-    """Those of each irreducible block."""
-    if len(matrix) <= LARGE:
-        return np.linalg.eigvals(matrix)
-    from scipy.sparse.csgraph import connected_components
-
-    labels = connected_components(_compressed(matrix), connection="strong")[1]
-    sizes = np.bincount(labels)
-    found = [matrix.diagonal()[sizes[labels] == 1]]
-    for label in np.flatnonzero(sizes > 1):
-        block = matrix[np.ix_(labels == label, labels == label)]
-        found.append(np.linalg.eigvalsh(block) if _is_symmetric(block) else np.linalg.eigvals(block))
-    return np.concatenate(found)
-
-
-def leading(matrix: Array) -> tuple[float, Array] | None:
-    """The rightmost eigenvalue and its vector, if the matrix is large and has no negative entry off its diagonal.
-
-    This is Noda's inverse iteration: the vector stays positive, so each shift is an upper bound. None if it stalls.
-    """
-    if len(matrix) <= LARGE or np.count_nonzero(~(matrix >= 0)) > np.count_nonzero(matrix.diagonal() < 0):
-        return None
-    import scipy.sparse
-
-    sparse = _sparse(matrix)
-    own, unit = (matrix, np.eye(len(matrix))) if sparse is None else (sparse, scipy.sparse.eye_array(len(matrix)))
-    vector, noise = np.ones(len(matrix)), _ROUNDING * abs(own).sum(axis=1).max()
-    bound = (own @ vector).max()
-    for _ in range(_MOST_STEPS):
-        if np.abs(own @ vector - bound * vector).max() <= noise:
-            return float(bound), vector
-        shift = bound + noise
-        try:
-            longer = (np.linalg.solve if sparse is None else _solve_sparse)(shift * unit - own, vector)
-        except np.linalg.LinAlgError:
-            break
-        if not (longer > 0).all():
-            break
-        bound, vector = shift - (vector / longer).min(), np.maximum(longer / longer.max(), 1e-200)
-    return None
-
-
-def rightmost(matrix: Array) -> float:
-    """The largest real part of an eigenvalue."""
-    return found[0] if (found := leading(matrix)) else float(eigenvalues(matrix).real.max())
-
-
-def is_simple(matrix: Array, eigenvalue: float) -> bool:
-    """Whether no other eigenvalue is so near that the two may be one that is repeated."""
-    return bool((np.abs(eigenvalues(matrix) - eigenvalue) <= 1e-7 * abs(eigenvalue)).sum() == 1)
-
-
-def eigenvector(matrix: Array, value: float) -> Array:
-    """For the rightmost eigenvalue, which is known, real and simple."""
-    if found := leading(matrix):
-        return found[1]
-    values, vectors = np.linalg.eig(matrix)
-    return np.asarray(vectors[:, np.argmin(np.abs(values - value))].real)
+    return np.asarray(sparse_if_worth(left) @ right)
 
 
 def null_space(matrix: Array, tolerance: float) -> Array:
@@ -126,18 +63,12 @@ def _near_null(matrix: Array) -> Array:
     return normal[:0]
 
 
-def _is_symmetric(matrix: Array) -> bool:
-    """To within the rounding of each entry."""
-    return bool((np.abs(matrix - matrix.T) <= 1e-15 * np.abs(matrix)).all())
-
-
-def _sparse(matrix: Array) -> Any:
-    """None if that would save nothing."""
+def sparse_if_worth(matrix: Array) -> Any:
     is_sparse = len(matrix) > LARGE and np.count_nonzero(matrix != 0) < _SPARSE * matrix.size
-    return _compressed(matrix) if is_sparse else None
+    return compressed(matrix) if is_sparse else matrix
 
 
-def _compressed(matrix: Array) -> Any:
+def compressed(matrix: Array) -> Any:
     import scipy.sparse
 
     places = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])

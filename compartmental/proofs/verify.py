@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from compartmental.algebra import spectra
 from compartmental.algebra.balls import precision
 from compartmental.algebra.budget import DEFAULT_SECONDS, Budget, TooBig
 from compartmental.diagnostics import Span, error
@@ -260,7 +261,7 @@ def _rough_r0(subject: Subject, values: Formulas) -> Expr:
     with precision():
         F, V = Point(subject, values).matrices(disease_free(subject))
         K = np.array((F * V.inv()).mid().tolist(), float)
-    return sympy.Rational(float(np.abs(np.linalg.eigvals(K)).max()))
+    return sympy.Rational(float(spectra.radius(K)))
 
 
 def _document(analysis: Any) -> Mapping[str, Any]:

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from sympy import Expr
 
+from compartmental.algebra import spectra
 from compartmental.algebra.budget import Budget
 from compartmental.analysis.reproduction.in_time import matrices_along
-from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.smoothness import is_on_edge
 from compartmental.analysis.study import Study
 from compartmental.model.assumptions import fixed_by
@@ -106,5 +106,5 @@ def _radii(F: Array, V: Array) -> Array:
     usable[usable] = np.linalg.slogdet(V[usable])[0] > 0
     inverse = np.linalg.inv(V[usable])
     positive = (inverse.sum(axis=2) > 0).all(axis=1) & (F[usable] >= 0).all(axis=(1, 2))
-    radii[usable] = np.where(positive, numerical_radius(F[usable] @ inverse), np.nan)
+    radii[usable] = np.where(positive, spectra.radius(F[usable] @ inverse), np.nan)
     return radii

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 
 SIZE = arrays.LARGE + 30
 
@@ -19,14 +19,13 @@ def ring(spread: float) -> np.ndarray:
 )
 def test_eigenvalues_are_those_of_the_dense_matrix(matrix):
     true = np.linalg.eigvals(matrix)
-    assert arrays.rightmost(matrix) == pytest.approx(true.real.max(), rel=1e-11)
-    assert np.sort(arrays.eigenvalues(matrix).real) == pytest.approx(np.sort(true.real), abs=1e-7)
+    assert spectra.rightmost(matrix) == pytest.approx(true.real.max(), rel=1e-11)
+    assert np.sort(spectra.eigenvalues(matrix).real) == pytest.approx(np.sort(true.real), abs=1e-7)
 
 
 def test_the_leading_vector_is_an_eigenvector():
-    value, vector = arrays.leading(ring(1))
+    value, vector = np.linalg.eigvals(ring(1)).real.max(), spectra.eigenvector(ring(1))
     assert ring(1) @ vector == pytest.approx(value * vector, abs=1e-12)
-    assert arrays.leading(-ring(1)) is None
 
 
 @pytest.mark.parametrize("matrix", [ring(1) + 9 * np.eye(SIZE), np.diag(np.arange(1.0, SIZE + 1))])

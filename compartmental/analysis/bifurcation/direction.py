@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 from compartmental.algebra.laws import Laws
 from compartmental.analysis.bifurcation.backward import Backward
 from compartmental.analysis.bifurcation.direction_formulas import Formulas, formulas
@@ -21,6 +21,8 @@ from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.study import Snapshot
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import STEP
+
+_FAINTEST = 1e-200
 
 
 @dataclass(frozen=True)
@@ -82,12 +84,14 @@ def _numbers(problem: Problem, laws: Laws, y: Array, scaling: Scaling) -> Direct
         return Direction(None, "no scaling of the transmission brings R0 to 1")
     jacobian = jacobian_at(scale)
     eigenvalues, size = (
-        np.sort(arrays.eigenvalues(jacobian).real)[::-1],
+        np.sort(spectra.eigenvalues(jacobian).real)[::-1],
         max(np.abs(jacobian).max(), np.abs(rest).max()),
     )
     if (eigenvalues[1:] > -1e-10 * size).any() or abs(eigenvalues[0]) > 1e-7 * size:
         return Direction(None, "at R0 = 1 another eigenvalue is zero or positive, so the theorem does not apply")
-    w, v = _null_vector(jacobian), _null_vector(jacobian.T)
+    w, v = spectra.eigenvector(jacobian), spectra.eigenvector(jacobian.T)
+    if not np.abs(w * v).max() > _FAINTEST:
+        return Direction(None, "the null vectors span too many powers of ten to be multiplied")
     F = problem.numeric.jacobian(
         0.0, y, problem.given.vector, np.array(problem.structure.infected), problem.structure.gains
     )
@@ -103,16 +107,11 @@ def _numbers(problem: Problem, laws: Laws, y: Array, scaling: Scaling) -> Direct
 def _critical_scale(new: Array, rest: Array) -> float | None:
     """The least positive θ that makes θ new + rest singular."""
     try:
-        eigenvalues = arrays.eigenvalues(arrays.solve(-rest, new))
+        eigenvalues = spectra.eigenvalues(arrays.solve(-rest, new))
     except np.linalg.LinAlgError:
         return None
     largest = eigenvalues.real[np.abs(eigenvalues.imag) <= 1e-9 * np.abs(eigenvalues)].max(initial=0)
     return float(1 / largest) if largest > 1e-12 * np.abs(eigenvalues).max() else None
-
-
-def _null_vector(matrix: Array) -> Array:
-    values, vectors = np.linalg.eig(matrix)
-    return np.asarray(vectors[:, np.argmax(values.real)].real)
 
 
 def _curvature(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 from compartmental.algebra.laws import Laws, numerical_laws
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import NumericModel
@@ -85,7 +85,7 @@ class Search:
 
     def repels(self, y: Array) -> bool:
         jacobian = self.laws.reduced_array(self.numeric.jacobian(0.0, y, self.p))
-        growth = arrays.eigenvalues(np.nan_to_num(jacobian, posinf=0, neginf=0))
+        growth = spectra.eigenvalues(np.nan_to_num(jacobian, posinf=0, neginf=0))
         return bool((growth.real > 1e-9 * np.abs(growth).max(initial=0)).any())
 
     def scattered(self, centre: Array, count: int) -> Iterator[Array]:

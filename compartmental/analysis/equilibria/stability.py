@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import flint
 import numpy as np
 
-from compartmental.algebra import arrays
+from compartmental.algebra import spectra
 from compartmental.algebra.balls import Ball, Balls, precision
 from compartmental.algebra.hurwitz import Inertia, inertia
 from compartmental.algebra.laws import Laws
@@ -93,7 +93,7 @@ def _eigenvalues(matrix: Array) -> Array:
     """With the largest real part first."""
     if not np.isfinite(matrix).all():
         return np.full(len(matrix), np.nan + 0j)
-    return np.sort_complex(arrays.eigenvalues(matrix))[::-1]
+    return np.sort_complex(spectra.trusted_eigenvalues(matrix))[::-1]
 
 
 def _inertia(eigenvalues: Array) -> Inertia | None:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compartmental.algebra import arrays
+from compartmental.algebra import spectra
 from compartmental.analysis.planning.herd_immunity import herd_immunity
-from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.reproduction.r0 import generation
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
@@ -35,7 +34,7 @@ def control(problem: Problem, y: Array | None, r0: float | None) -> Control:
     receiving = np.flatnonzero(numbers.F.any(axis=1))
     names = [problem.infected_names[i] for i in receiving]
     types = _type_numbers(numbers.K[np.ix_(receiving, receiving)]) if numbers.K is not None and len(names) <= 50 else []
-    growth = arrays.rightmost(numbers.F - numbers.V)
+    growth = spectra.rightmost(numbers.F - numbers.V)
     immune, reason = herd_immunity(problem, y, r0) if r0 > 1 else (0.0, "")
     return Control(immune, dict(zip(names, types, strict=False)), 0.0 if r0 == 1 else growth, reason or None)
 
@@ -45,7 +44,7 @@ def _type_numbers(K: Array) -> list[float | None]:
     for i in range(len(K)):
         others = np.delete(np.arange(len(K)), i)
         rest = K[np.ix_(others, others)]
-        if numerical_radius(rest) >= 1 - 1e-12:
+        if spectra.radius(rest) >= 1 - 1e-12:
             numbers.append(None)
         else:
             numbers.append(float(K[i, i] + K[i, others] @ np.linalg.solve(np.eye(len(rest)) - rest, K[others, i])))

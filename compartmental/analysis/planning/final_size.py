@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 from compartmental.algebra.graphs import reachable
 from compartmental.analysis.reproduction import next_generation
 from compartmental.analysis.structure.probe import Probe
@@ -110,7 +110,7 @@ def _can_grow(problem: Problem, y: Array) -> bool:
     infected = problem.structure.infected
     healthy = np.where(np.isin(np.arange(len(y)), infected), 0, np.maximum(y, 0))
     slopes = problem.numeric.jacobian(0.0, healthy, problem.given.vector, np.array(infected))[infected]
-    return arrays.rightmost(np.nan_to_num(slopes)) > 0
+    return spectra.rightmost(np.nan_to_num(slopes)) > 0
 
 
 def _exposed(structure: Structure, y: Array) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 from compartmental.algebra.balls import Balls, number, precision
 from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates
 from compartmental.analysis.equilibria.search import Search
@@ -20,6 +20,7 @@ from compartmental.model.numeric import STEP
 from compartmental.model.records import Parameter
 
 _STEP, _TINY = Fraction(1, 10**4), sympy.Rational(1, 2**120)
+_FAINTEST = 1e-200  # the overlap of two eigenvectors, below which the complex step underflows
 _MOST_ELEMENTS = 1024  # a larger family gets one index, for scaling it as a whole
 
 
@@ -71,9 +72,11 @@ def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str
     numbers = generation(problem, y, p)
     if not groups or numbers.K is None:
         return {}
-    if not arrays.is_simple(numbers.K, r0):
+    if not spectra.is_simple(numbers.K, r0):
         return dict.fromkeys(groups)
-    u, z = arrays.eigenvector(numbers.K.T, r0), arrays.solve(numbers.V, arrays.eigenvector(numbers.K, r0))
+    u, z = spectra.eigenvector(numbers.K.T), arrays.solve(numbers.V, spectra.eigenvector(numbers.K))
+    if not u @ numbers.V @ z > _FAINTEST:
+        return {}
     counts = gains + r0 * (numeric.stoichiometry[2] - gains)
 
     def change(steps: Array, moves: Array, seed: float) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from compartmental.algebra import arrays
+from compartmental.algebra import spectra
 from compartmental.analysis.reproduction.r0 import generation
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
@@ -17,9 +17,9 @@ def case_distribution(problem: Problem, y: Array | None) -> dict[str, float] | N
         return None
     receiving = np.flatnonzero(numbers.F.any(axis=1))
     K = numbers.K[np.ix_(receiving, receiving)]
-    if not arrays.is_simple(K, numbers.value):
+    if not spectra.is_simple(K, numbers.value):
         return None
-    sizes = np.abs(arrays.eigenvector(K, numbers.value))
+    sizes = np.abs(spectra.eigenvector(K))
     sizes[sizes < 1e-14] = 0
     names = [problem.infected_names[i] for i in receiving]
     return dict(zip(names, (sizes / sizes.sum()).tolist(), strict=True))

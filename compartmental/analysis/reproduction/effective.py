@@ -6,8 +6,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from compartmental.algebra import spectra
 from compartmental.analysis.reproduction.in_time import matrices_along, structure_in_time
-from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.contacts import Contacts
 from compartmental.model.evaluate import Array
 from compartmental.model.expressions import Total
@@ -34,7 +34,7 @@ def effective_reproduction_number(run: Trajectory) -> Array:
             F, V = matrices_along(numeric, structure, run.t[part], states[:, part], p)
             usable = np.isfinite(F + V).all(axis=(1, 2))
             usable[usable] = np.linalg.cond(V[usable]) < 1e14
-            radii[part[usable]] = numerical_radius(np.linalg.solve(V[usable], F[usable]))
+            radii[part[usable]] = spectra.radius(np.linalg.solve(V[usable], F[usable]))
     return radii
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import sympy
 from sympy import Add, Expr
 
-from compartmental.algebra import arrays
 from compartmental.algebra.budget import TooBig
 from compartmental.algebra.sums import effort, gathered, product, size
 from compartmental.analysis.equilibria.disease_free import State
@@ -142,10 +141,3 @@ def _named(problem: Problem, position: int, value: Expr) -> Expr:
 def _exit_rate(problem: Problem, rate: Expr) -> Expr:
     """The total rate of leaving a compartment, under a name if it is a sum."""
     return problem.names.recognise(problem.names.numbered("k", rate)) if rate.has(Add) else rate
-
-
-def numerical_radius(matrix: Array) -> Array:
-    """The spectral radius of a matrix of numbers, or of each in a stack."""
-    if matrix.ndim == 2 and (matrix.diagonal() >= 0).all() and (found := arrays.leading(matrix)):
-        return np.asarray(found[0])
-    return np.asarray(np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0))

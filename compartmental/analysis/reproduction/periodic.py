@@ -15,10 +15,10 @@ import scipy.linalg
 import scipy.optimize
 import sympy
 
+from compartmental.algebra import spectra
 from compartmental.algebra.budget import DEFAULT_SECONDS
 from compartmental.analysis.equilibria.disease_free import DiseaseFreeStates, Found
 from compartmental.analysis.reproduction.in_time import matrices_along, structure_in_time
-from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.roles import Structure
 from compartmental.analysis.structure.smoothness import roughness
 from compartmental.diagnostics import ComputationError, error
@@ -165,7 +165,7 @@ def _log_multiplier(F: Array, V: Array, widths: Array, log_r0: float) -> float:
         steps = np.concatenate([steps[1:paired:2] @ steps[:paired:2], steps[paired:]])
         sizes = np.maximum(np.abs(steps).max(axis=(1, 2), keepdims=True), 1e-300)
         steps, logarithm = steps / sizes, logarithm + float(np.log(sizes).sum())
-    return logarithm + math.log(max(float(numerical_radius(steps[0])), 1e-300))
+    return logarithm + math.log(max(float(spectra.radius(steps[0])), 1e-300))
 
 
 def _solve(growth: Callable[[float], float]) -> float | None:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from sympy import Expr
 
-from compartmental.algebra import arrays
+from compartmental.algebra import arrays, spectra
 from compartmental.analysis.equilibria.disease_free import Found
 from compartmental.analysis.reproduction import next_generation
 from compartmental.analysis.reproduction.formula import r0_formula
@@ -72,7 +72,7 @@ def generation(problem: Problem, y: Array, p: Array, numeric: NumericModel | Non
         return Generation(F, V, None, None, "infection does not end even without new infections")
     K = arrays.product(F, inverse)
     receiving = np.flatnonzero(F.any(axis=1))
-    return Generation(F, V, K, float(next_generation.numerical_radius(K[np.ix_(receiving, receiving)])))
+    return Generation(F, V, K, float(spectra.radius(K[np.ix_(receiving, receiving)])))
 
 
 def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:

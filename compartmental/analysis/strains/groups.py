@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from compartmental.algebra import spectra
 from compartmental.algebra.graphs import blocks
 from compartmental.analysis.equilibria.faces import occupied, within
-from compartmental.analysis.reproduction.next_generation import numerical_radius
 from compartmental.analysis.structure.problem import Problem
 from compartmental.analysis.structure.smoothness import roughness
 from compartmental.model.evaluate import Array
@@ -36,7 +36,7 @@ class Group:
 
     @property
     def growth_rate(self) -> float:
-        return float(np.linalg.eigvals(self.F - self.V).real.max())
+        return spectra.rightmost(self.F - self.V)
 
     @property
     def number(self) -> float | None:
@@ -44,9 +44,9 @@ class Group:
         F, V = self.F, self.V
         if (-1e-12 * np.abs(F).max() > F).any() or (V - np.diag(np.diag(V)) > 1e-12 * np.abs(V).max()).any():
             return None
-        if np.linalg.eigvals(V).real.min() <= 1e-13 * np.abs(V).max():
+        if -spectra.rightmost(-V) <= 1e-13 * np.abs(V).max():
             return None
-        return float(numerical_radius(F @ np.linalg.inv(V)))
+        return float(spectra.radius(F @ np.linalg.inv(V)))
 
 
 def groups(problem: Problem, y: Array, p: Array) -> list[Group] | None:
