@@ -106,7 +106,7 @@ class KernelPrinter(LoopPrinter):
         return f"clamped({value}, {highest})"
 
     def accumulate(self, name: str, value: str | None) -> str:
-        return f"{name} = {name} + ({value})" if value else f"{name} = {'splat(0.0)' if self.lanes else '0.0'}"
+        return f"{name} += {value}" if value else f"{name} = {'splat(0.0)' if self.lanes else '0.0'}"
 
     def lookup(self, node: Lookup) -> str:
         inputs = self.program.model.inputs

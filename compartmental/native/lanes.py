@@ -89,7 +89,9 @@ sqrt, fabs, floor, ceil = map(_instruction, ("sqrt", "fabs", "floor", "ceil"))
 
 
 def fmod(a: Any, b: Any) -> Any:
-    return a - b * floor(Value(cast(a, common(a, least=FLOAT))) / b)
+    """With the sign of b, also where the quotient has been rounded up to a whole number."""
+    rest = a - b * floor(Value(cast(a, common(a, least=FLOAT))) / b)
+    return where(rest * b < 0.0, rest + b, rest)
 
 
 def whole(x: Any) -> Any:

@@ -75,10 +75,11 @@ class ModelCode:
             [never if part is None else part for e in self.model.events for part in (e.time, e.period)], 0.0, None, p
         )
         first, period = schedule[::2], schedule[1::2]
+        is_sound = ((period > 0) & ~np.isnan(first)).all(axis=0)
         with np.errstate(all="ignore"):
-            # What falls before time 0 never fires, and a period that is not positive spoils the run.
+            # What falls before time 0 never fires.
             first[:] = np.where(first >= 0, first, np.where(period < math.inf, first % period, math.inf))
-        return np.concatenate([np.where((period > 0).all(axis=0), initial, math.nan), p[self._own], schedule])
+        return np.concatenate([np.where(is_sound, initial, math.nan), p[self._own], schedule])
 
     def _initial(self, p: Array) -> Array:
         return (
@@ -102,4 +103,4 @@ class ModelCode:
 
 
 def compiled(source: str, width: int) -> int:
-    return machine.address(source, Kernel("model", lambda: source, runtime.NAMES), [FLOAT] * 7, width)
+    return machine.address(source, Kernel("model", lambda: source, runtime.NAMES, fuses=False), [FLOAT] * 7, width)

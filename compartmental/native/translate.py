@@ -44,10 +44,13 @@ _BUILTINS["range"] = range  # of constants, for `unrolled`
 
 
 class Kernel:
-    """A function in the subset. Calling it, while a module is being built, writes it out."""
+    """A function in the subset. Calling it, while a module is being built, writes it out.
 
-    def __init__(self, name: str, source: Callable[[], str], names: Mapping[str, Any]) -> None:
-        self.name, self._source, self.names = name, source, names
+    Unless it `fuses`, only `+=` joins a product to a sum with one rounding, which would make 1 - 0.01*100 negative.
+    """
+
+    def __init__(self, name: str, source: Callable[[], str], names: Mapping[str, Any], *, fuses: bool = True) -> None:
+        self.name, self._source, self.names, self.fuses = name, source, names, fuses
 
     @functools.cached_property
     def tree(self) -> ast.FunctionDef:
@@ -75,6 +78,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         functools.partial(inspect.getsource, function),
         function.__globals__,
     )
+
+
+def _rounded(value: Any) -> Any:
+    """A product that no sum will be fused with."""
+    return Value(value.code) if isinstance(value, Value) else value
 
 
 class _Slot:
@@ -127,7 +135,7 @@ class _Call:
 
     def _name(self, name: str, value: Any) -> None:
         if name not in self.kernel.variables:
-            self.scope[name] = Value(value.code) if isinstance(value, Value) else value
+            self.scope[name] = _rounded(value)
             return
         if not isinstance(self.scope.get(name), _Slot):
             self.scope[name] = _Slot(value)
@@ -235,7 +243,8 @@ class _Call:
             case ast.Call(called, arguments, []):
                 return self._value(called)(*map(self._value, arguments))
             case ast.BinOp(left, op, right):
-                return _OPERATORS[type(op)](self._value(left), self._value(right))
+                operands = self._value(left), self._value(right)
+                return _OPERATORS[type(op)](*(operands if self.kernel.fuses else map(_rounded, operands)))
             case ast.UnaryOp(ast.Not(), operand):
                 return ~holds if isinstance(holds := truth(self._value(operand)), Value) else not holds
             case ast.UnaryOp(op, operand):

@@ -14,6 +14,8 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.traps import find_traps
 from compartmental.simulation import grid
+from compartmental.simulation.pacing import with_pacer
+from compartmental.simulation.signs import Trial, trial_of_values
 from compartmental.simulation.trajectory import Trajectory, column_names
 
 _MOST_KEPT = 32  # kinds of run, for one spec
@@ -33,8 +35,9 @@ Maker = Callable[[Model], Solver]  # of a model with its accumulators
 
 
 def trajectory(model: Model, times: Array, options: Hashable, make: Maker) -> Trajectory:
-    """The code may rest on which values are zero or negative, and on nothing else about them."""
-    key = (options, *(own.pattern for own in model.compartments), *(own.pattern for own in model.parameters))
+    """The code may rest on which values are zero or negative, on the compartments' signs, and on nothing else."""
+    patterns = [own.pattern for own in model.compartments] + [own.pattern for own in model.parameters]
+    key = (options, _signs(model), *patterns)
     if key not in model.kin and len(model.kin) >= _MOST_KEPT:
         model.kin.clear()
     idle = model.kin.setdefault(key, [])
@@ -48,6 +51,16 @@ def trajectory(model: Model, times: Array, options: Hashable, make: Maker) -> Tr
         idle.append(prepared)
 
 
+def _signs(model: Model) -> bytes:
+    if (trial := model.kin.get(Trial, ...)) is ...:
+        trial = model.kin[Trial] = trial_of_values(model)
+    return b"" if trial is None else trial(_values(model)[:, None]).tobytes()
+
+
+def _values(model: Model) -> Array:
+    return np.array([value for own in model.parameters for value in own.floats])
+
+
 class _Prepared:
     def __init__(self, model: Model, make: Maker) -> None:
         model.require_values()
@@ -58,7 +71,7 @@ class _Prepared:
 
     def run(self, model: Model, times: Array) -> Trajectory:
         grid.check_storage(len(times) * len(self._names), "Ask for fewer points.")
-        p = np.array([value for own in model.parameters for value in own.floats])
+        p = _values(model)
         start = np.array([value for own in model.compartments for value in own.floats])
         if self._numeric is not None:
             start = np.where(np.isnan(start), self._numeric.initial_state(p), start)
@@ -79,7 +92,7 @@ class _Prepared:
         return Trajectory(times, named, model, tuple(found[0].stretches), tuple(warnings))
 
     def _prepare(self, plain: Model, wanted: list[str]) -> None:
-        whole = with_accumulators(plain)
+        whole = with_pacer(with_accumulators(plain))
         rows = {name: k for k, name in enumerate(column_names(whole))}
         self._sources = [rows[name] for name in wanted]
         self._accumulators = np.zeros(len(whole.state_names) - len(plain.state_names))

@@ -229,7 +229,7 @@ class Run:
         self._troughs.note_inflow(y)
         self._record(dense, end - _margin(end) if turn is not None or end == stop else end, inclusive=False)
         self._watch(dense, end, y)
-        self._troughs.tighten(self.y, y)
+        self._troughs.tighten(self.y, y, (end - low) / (self.t - low) if self.t > low else 1.0)
         self._troughs.look(y, lambda: self.code.jacobian(min(end, high), y, self.p))
         rescaled = self._troughs.rescaled(y)
         self.t, self.y = end, y if rescaled is None else rescaled

@@ -1,9 +1,9 @@
 """Which compartments cannot be negative and which cannot reach zero, and what a solver may do with that.
 
-The judgement is by trial, family by family. It only chooses tolerances and removes round-off, so a wrong one
-costs time and changes no result by more than the solver's error.
+The judgement is by trial, family by family, at the given values. It chooses tolerances and removes round-off.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from compartmental.model.shares import with_safe_shares
 
 FLOOR = 1e-280  # the absolute tolerance of a compartment that keeps its relative accuracy
 LOST = 1e-274  # below this a value is noise, and is given as zero
+GENTLE = 4.5  # what is filling gets its relative accuracy once it grows as a lower power of time than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +32,74 @@ class Signs:
 def find_signs(model: Model) -> Signs:
     numeric = NumericModel(model)
     rows, flows, counts = numeric.stoichiometry
-    p = np.where(np.nan_to_num(numeric.parameters) == 0, 0.3, numeric.parameters)
-    y = np.random.default_rng(0).uniform(0.1, 0.2, numeric.size)
-    family = np.repeat(np.arange(len(model.compartments)), [c.size for c in model.compartments])
-    stops, fades = np.ones((2, numeric.size), bool)
-    for part in numeric.batches(np.unique(family[rows[counts < 0]])):
-        drains = np.isin(family[rows], part) & (counts < 0)
-        for verdicts, factor, most in ((stops, 0.0, 0.0), (fades, 1e-100, 1e-80)) if drains.any() else ():
-            rates = numeric.rates(0.0, y[:, None] * np.where(family[:, None] == part, factor, 1), p)
-            own = rates[flows[drains], np.searchsorted(part, family[rows[drains]])]
-            verdicts[rows[drains][np.nan_to_num(own) > most]] = False
-    # What nothing drains only gathers, and has no trough to get through.
-    positive = stops & fades & np.isin(np.arange(numeric.size), rows[counts < 0])
+    stops, fades = Trial(numeric)(numeric.parameters[:, None])[..., 0]
+    family = _families(model)
+    # What nothing drains or multiplies only gathers, and has no trough to get through.
+    positive = stops & fades & (np.isin(np.arange(numeric.size), rows[counts < 0]) | _multiplies(model)[family])
     # An inflow that reads what may be negative may be negative too.
     signed = model.dependents({model.compartments[k].name for k in family[~stops]})
     is_signed = np.array([bool(names_in(flow.rate) & signed) for flow in model.flows], bool)[numeric.flow_family]
     stops[rows[is_signed[flows]]] = False
     return Signs(stops | positive, positive)
+
+
+class Trial:
+    """Whether each compartment's outflows stop when it is empty, and fade with it, as (2, compartment, set)."""
+
+    def __init__(self, numeric: NumericModel) -> None:
+        self.numeric, self._family = numeric, _families(numeric.model)
+        self._y = np.random.default_rng(0).uniform(0.1, 0.2, (numeric.size, 1))
+
+    def __call__(self, p: Array) -> Array:
+        """`p` is (parameter, set). A zero counts as positive, since it is often a control that an event will set."""
+        (rows, flows, counts), family, sets = self.numeric.stoichiometry, self._family, p.shape[1]
+        verdicts, p = np.ones((2, len(family), sets), bool), np.where(np.nan_to_num(p) == 0, 0.3, p)
+        height = sets * max(self.numeric.flow_count, len(family), len(p))
+        for part in self.numeric.batches(np.unique(family[rows[counts < 0]]), height):
+            drains = np.isin(family[rows], part) & (counts < 0)
+            is_tried, values = np.repeat(family[:, None] == part, sets, axis=1), np.tile(p, len(part))
+            for verdict, factor, most in zip(verdicts, (0.0, 1e-100), (0.0, 1e-80), strict=True) if len(part) else ():
+                rates = self.numeric.rates(0.0, self._y * np.where(is_tried, factor, 1), values)
+                own = rates.reshape(-1, len(part), sets)[flows[drains], np.searchsorted(part, family[rows[drains]])]
+                entry, column = np.nonzero(own > most)
+                verdict[rows[drains][entry], column] = False
+        return verdicts
+
+
+def trial_of_values(model: Model) -> Trial | None:
+    """None if the signs are the same for all values, as where each outflow is plainly per capita."""
+    rates = [flow.rate for flow in model.flows]
+    used = model.needed(*rates)
+    parts = nodes(sympy.Tuple(*rates, *(let.expression for let in model.lets if let.name in used)))
+    drains = ((place, flow.rate) for flow in model.flows for place, count in flow.changes.items() if count < 0)
+    is_plain = all(itertools.starmap(_is_factor, drains))
+    return None if is_plain and all(own.exp.is_number for own in parts if own.is_Pow) else Trial(NumericModel(model))
+
+
+def _families(model: Model) -> Array:
+    return np.repeat(np.arange(len(model.compartments)), [c.size for c in model.compartments])
+
+
+def _is_factor(place: Expr, rate: Expr) -> bool:
+    powers = (own.as_base_exp() for own in sympy.Mul.make_args(rate))
+    return any(base == place and exponent.is_Integer and exponent > 0 for base, exponent in powers)
+
+
+def _multiplies(model: Model) -> Array:
+    """By family: it feeds its own growth, as in X' = r*X*(1 - X/K), and nothing else could take it below zero."""
+    feeding, doubtful = set(), set()
+    for flow in model.flows:
+        for place in (place for place, count in flow.changes.items() if count > 0):
+            used = model.needed(flow.rate)
+            parts = [flow.rate, *(let.expression for let in model.lets if let.name in used)]
+            feeding |= {place.name} & used
+            if not _is_factor(place, flow.rate) and any(map(_may_be_negative, parts)):
+                doubtful.add(place.name)
+    return np.array([own.name in feeding - doubtful for own in model.compartments])
+
+
+def _may_be_negative(expression: Expr) -> bool:
+    return _subtracts(expression) or expression.has(sympy.sin, sympy.cos, sympy.tan, sympy.log)
 
 
 def runnable(model: Model, signs: Signs) -> Model:

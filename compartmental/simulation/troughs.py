@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from compartmental.model.evaluate import Array
-from compartmental.simulation.signs import FLOOR, LOST
+from compartmental.simulation.signs import FLOOR, GENTLE, LOST
 
 _SHIFT, _LOW, _HIGH = 1e100, 1e-250, 1e-45  # what is below _LOW is scaled up, and back down once it is above _HIGH
 _APART = 1e15  # compartments that feed one another are within this ratio
@@ -47,9 +47,10 @@ class Troughs:
         self._loose, self.tolerances = self.positive.copy(), np.full(len(self.positive), self.atol)
         return was_tight
 
-    def tighten(self, before: Array, after: Array) -> None:
+    def tighten(self, before: Array, after: Array, lengthening: float) -> None:
+        """`lengthening` is the factor by which the step has multiplied the time since the last stop."""
         if self._loose.any():
-            settled = self._loose & (after > 0) & (after < 1.5 * before)
+            settled = self._loose & (after > 0) & (after < max(1.5, lengthening**GENTLE) * before)
             self._loose &= ~settled
             self.tolerances[settled] = self.floor
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +20,8 @@ from compartmental.native.arguments import entry, packed
 from compartmental.native.model_code import ModelCode
 from compartmental.native.sizes import BURST, LANES
 from compartmental.simulation.chatter import chatter_text
-from compartmental.simulation.signs import find_signs, runnable
+from compartmental.simulation.pacing import with_pacer
+from compartmental.simulation.signs import Trial, find_signs, runnable, trial_of_values
 from compartmental.simulation.switches import Switched, state_steps, state_tests
 from compartmental.simulation.trajectory import column_names
 from compartmental.sweeps.kernels import driver, state
@@ -57,7 +58,7 @@ class SweepCode(ModelCode):
     """With the switches as events, and with each compartment's sign."""
 
     def __init__(self, model: Model, varied: tuple[str, ...]) -> None:
-        self.whole = with_accumulators(model)
+        self.whole = with_pacer(with_accumulators(model))
         signs, switched = find_signs(self.whole), Switched(self.whole, self.switching())
         self.is_switched = bool(switched.switches)
         solved = self.extended(runnable(switched.with_events() if self.is_switched else self.whole, signs), switched)
@@ -100,9 +101,39 @@ def model_code(model: Model, varied: tuple[str, ...]) -> SweepCode:
 
 
 def _fill(plan: Plan, values: Array, out: Array, cancelled: Array) -> Failures:
-    code, count = model_code(plan.model, plan.varied), values.shape[1]
-    starts, status = code.starts(values), np.zeros((count, 2))
-    _pass(plan, code, "dop853", np.arange(count), starts, out, status, cancelled)
+    failures = Failures()
+    for model, members in _by_signs(plan, values):
+        failures |= _fill_alike(plan, model_code(model, plan.varied), values, members, out, cancelled)
+    return dict(sorted(failures.items()))
+
+
+def _by_signs(plan: Plan, values: Array) -> Iterator[tuple[Model, Array]]:
+    """The runs in which the same compartments can reach zero, each time with a model that has such values."""
+    if (trial := _trial(plan.model)) is None:
+        yield plan.model, np.arange(values.shape[1])
+        return
+    p = np.repeat(trial.numeric.parameters[:, None], 1 + values.shape[1], axis=1)  # the spec's own values come first
+    places = list(map(plan.model.parameter_names.index, plan.varied))
+    p[places, 1:] = np.where(np.isfinite(values), values, p[places, :1])
+    verdicts = trial(p).reshape(-1, p.shape[1])
+    left = np.ones(p.shape[1], bool)
+    while left.any():
+        first = int(np.argmax(left))
+        alike = (verdicts == verdicts[:, [first]]).all(axis=0)
+        left &= ~alike
+        if alike[1:].any():
+            changes = {name: own for name, own in zip(plan.varied, p[places, first], strict=True) if np.isfinite(own)}
+            yield plan.model.after(changes) if first else plan.model, np.flatnonzero(alike[1:])
+
+
+@functools.lru_cache(maxsize=16)
+def _trial(model: Model) -> Trial | None:
+    return trial_of_values(model)
+
+
+def _fill_alike(plan: Plan, code: SweepCode, values: Array, members: Array, out: Array, cancelled: Array) -> Failures:
+    starts, status = code.starts(values), np.zeros((values.shape[1], 2))
+    _pass(plan, code, "dop853", members, starts, out, status, cancelled)
     if len(stiff := np.flatnonzero(status[:, 0] == state.STIFF)) and code.size <= MOST_STIFF:
         _pass(plan, code, "rodas", stiff, starts, out, status, cancelled)
     ends = status[:, 0]
@@ -113,7 +144,7 @@ def _fill(plan: Plan, values: Array, out: Array, cancelled: Array) -> Failures:
     }
     if is_hard.any():
         failures |= one_by_one(plan, code.whole, values, np.flatnonzero(is_hard), out, cancelled)
-    return dict(sorted(failures.items()))
+    return failures
 
 
 def reason_for(model: Model, end: int) -> str:

@@ -48,7 +48,7 @@ def _step(job: Job, method: Any) -> Any:
             for i in range(job.n):
                 put(job.new, i, turn < 1.0, load(job.point, i))
         end, stops = where(turn < 1.0, t + turn * h, end), fmax(stops, turn < 1.5)
-    is_back = troughs.follow(job, accepted)
+    is_back = troughs.follow(job, accepted, method.LAST_STAGE, end)
     record_step(job, terms, 1.0 / h, where(accepted, end - stops * margin(end), -1.0))
     for i in range(job.n):
         put(job.y, i, accepted, load(job.new, i))

@@ -24,7 +24,7 @@ from compartmental.sweeps.kernels.state import (
     put,
 )
 
-_LOOKS = 8
+_LOOKS = 24  # at a condition within one step, which is about three times as long as one of LSODA
 _TURNS = 128  # between two looks for chatter
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from compartmental.native.lanes import fabs, fmax, fmin, load, splat, store, where
 from compartmental.native.translate import kernel
-from compartmental.simulation.signs import FLOOR, LOST
+from compartmental.simulation.signs import FLOOR, GENTLE, LOST
 from compartmental.sweeps.kernels import state as s
 from compartmental.sweeps.kernels.state import Job, put
 
@@ -25,19 +25,20 @@ def begin(job: Job, mask: Any) -> None:
 
 @kernel
 def set_out(job: Job, mask: Any) -> None:
-    """What is being filled from next to nothing has no scale of its own yet."""
+    """What is filled from nothing has no scale of its own yet, unless it is filled directly."""
     span = load(job.clock, s.STOP)
     for i in range(job.n):
         if job.signs[i] == s.POSITIVE:
             y, floor = load(job.y, i), load(job.floors, i)
-            is_settled = (y > 0.0) * (load(job.slopes, i) * span < 1e6 * y)
+            is_settled = (y > 0.0) * (load(job.slopes, i) * span < 1e6 * y) + (load(job.slopes, i) > 0.0)
             tight = where(y < _BACK, fmin(floor, FLOOR), FLOOR)
             put(job.floors, i, mask, where(is_settled, tight, job.settings[1]))
 
 
 @kernel
-def follow(job: Job, accepted: Any) -> Any:
+def follow(job: Job, accepted: Any, last_stage: int, end: Any) -> Any:
     """After an attempt, before `new` replaces `y`. Gives the lanes in which something that was held up has returned."""
+    elapsed = end - load(job.clock, s.LOW)
     shortest = 1e-11 * (load(job.clock, s.T) + 1e-6 * load(job.clock, s.STOP))
     is_stuck, is_back = load(job.clock, s.H) < shortest, splat(0.0)  # as where an inflow sets in
     for i in range(job.n):
@@ -45,7 +46,9 @@ def follow(job: Job, accepted: Any) -> Any:
         put(job.slack, i, accepted * (slack > 0.0), fmax(slack, _slack(job, new)))
         if job.signs[i] == s.POSITIVE:
             floor = load(job.floors, i)
-            floor = where(accepted * (new > 0.0) * (new < 1.5 * load(job.y, i)), fmin(floor, FLOOR), floor)
+            is_gentle = load(job.slopes, last_stage * job.n + i) * elapsed < GENTLE * new
+            is_settled = accepted * (new > 0.0) * fmax(new < 1.5 * load(job.y, i), is_gentle)
+            floor = where(is_settled, fmin(floor, FLOOR), floor)
             floor = where(accepted * (floor == FLOOR) * (fabs(new) < LOST), _HELD, floor)
             is_back = is_back + accepted * (floor == _HELD) * (fabs(new) > _BACK)
             store(job.new, i, where(floor == _HELD, fmax(new, _LOWEST), new))

@@ -1,0 +1,52 @@
+"""Steps that are short beside the cycles of a condition, so that no spell of `mod(age, 7) < 2` is stepped over.
+
+Between two switches the rates do not show the cycle, and a solver would take steps of many periods. So it is given
+one more compartment, which swings with each cycle and must be followed to the tolerance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy
+from sympy import Basic, Expr
+
+from compartmental.model.expressions import TIME, LoopVariable, Total, names_in, nodes, symbol
+from compartmental.model.model import Model
+from compartmental.model.records import Compartment, Flow, Term
+from compartmental.simulation.switches import state_tests
+
+_PACER = "pace:x"
+
+
+def with_pacer(model: Model) -> Model:
+    """The added compartment comes last."""
+    if _PACER in model.families or not (waves := list(dict.fromkeys(_waves(model)))):
+        return model
+    # Unequal weights, so that waves in opposite phase do not cancel.
+    flow = Flow((), (Term(symbol(_PACER)),), sympy.Add(*(own / (k + 1) for k, own in enumerate(waves))))
+    pacer = Compartment(_PACER, (sympy.S.Zero,))
+    return replace(model, compartments=(*model.compartments, pacer), flows=(*model.flows, flow))
+
+
+def _waves(model: Model) -> Iterator[Expr]:
+    """A smooth wave for each cycle in a comparison that reads the state. Those of time alone are known beforehand."""
+    varying = model.dependents({compartment.name for compartment in model.compartments})
+    conditions = sympy.Tuple(*(event.condition for event in model.events if event.condition is not None))
+    tests = [*state_tests(model), *(own for own in nodes(conditions) if own.is_Relational and names_in(own) & varying)]
+    used = model.needed(*tests)
+    for node in nodes(sympy.Tuple(*tests, *(let.expression for let in model.lets if let.name in used))):
+        if (angle := _angle(node)) is not None and _moves(model, angle, varying):
+            loops = sorted((own for own in angle.free_symbols if isinstance(own, LoopVariable)), key=str)
+            yield Total(sympy.sin(angle), sympy.true, *loops) if loops else sympy.sin(angle)
+
+
+def _angle(node: Basic) -> Expr | None:
+    if isinstance(node, sympy.Mod):
+        return 2 * sympy.pi * node.args[0] / node.args[1]
+    return node.args[0] if isinstance(node, sympy.sin | sympy.cos | sympy.tan) else None
+
+
+def _moves(model: Model, angle: Expr, varying: set[str]) -> bool:
+    used = model.needed(angle)
+    parts = [angle, *(let.expression for let in model.lets if let.name in used)]
+    return bool(used & varying) or any(own.has(TIME) for own in parts)
