@@ -183,12 +183,16 @@ class Run:
             self._troughs.set_out(self.y, slopes, stop)
         self._short_steps = 0
         solver, order, tolerances = self._solver(stop, lambda t: min(max(t, low), high))
-        steps = itertools.count(1)
+        steps, size = itertools.count(1), 0.0
         try:
             while solver.status == "running" and self._take_step(solver, order, stop, low, high):
-                if next(steps) % _MOST_EXPLICIT == 0 and self._misses_stiffness(solver, stop):
-                    self._is_stiff = True
-                    break
+                if next(steps) % _MOST_EXPLICIT == 0:
+                    if self._misses_stiffness(solver, stop):
+                        self._is_stiff = True
+                        break
+                    if self._is_in_a_rut(solver, size):
+                        break
+                    size = solver.step_size
                 # Each of scipy's solvers reads the array of tolerances anew at every step.
                 tolerances[:] = self._troughs.tolerances[order]
         finally:
@@ -205,6 +209,10 @@ class Run:
             return False
         fastest = -self.jacobian(self.t, self.y, self.p).diagonal().min()
         return bool(solver.step_size * fastest > 0.1 and stop - self.t > 3 * _MOST_EXPLICIT * solver.step_size)
+
+    def _is_in_a_rut(self, solver: Any, earlier_size: float) -> bool:
+        """Where a root has run out, LSODA keeps to the tiny steps that its steep slope needed, until it starts anew."""
+        return isinstance(solver, scipy.integrate.LSODA) and abs(solver.step_size - earlier_size) < 1e-4 * earlier_size
 
     def _take_step(self, solver: Any, order: Any, stop: float, low: float, high: float) -> bool:
         """False if the solver must start again."""

@@ -102,3 +102,7 @@ def test_each_run_of_a_sweep_has_its_own_signs():
 def test_an_event_at_an_undefined_time_spoils_its_run():
     model = cm.loads("parameter T = 1\ncompartment X = 1\nX -> : 0.1*X\nat T: X = 2*X")
     assert list(cm.sweep(model, {"T": [1, np.nan]}, 2).failures) == [1]
+
+
+def test_a_compartment_can_run_out_after_an_event_has_changed_its_law(final):
+    assert final("parameter e = 1\ncompartment X = 1\nX -> : 0.3*X^e\nat 1: e = 0.1", 20) == 0
