@@ -17,8 +17,9 @@ def initial_counts(model: Model) -> Array:
     spans = [compartment.span for compartment in model.compartments for _ in range(compartment.size)]
     with np.errstate(invalid="ignore"):
         counts = (np.abs(state - np.round(state)) <= 1e-12 * np.abs(state)) & (state >= 0) & (state < 2**53)
+    faults = np.where(state >= 2**53, "too large to be counted one by one", "not a count")
     errors = [
-        Diagnostic("not-a-count", f"`{model.state_names[i]}` starts at {state[i]:.10g}, which is not a count", spans[i])
+        Diagnostic("not-a-count", f"`{model.state_names[i]}` starts at {state[i]:.10g}, which is {faults[i]}", spans[i])
         for i in np.flatnonzero(~counts)[:10]
     ]
     for flow in (flow for flow in model.flows if not all(count.is_Integer for count in flow.changes.values())):

@@ -22,7 +22,7 @@ from compartmental.model.intervals import has_intervals, solve_with_intervals
 from compartmental.model.model import Model
 from compartmental.model.printing import arrow_text
 from compartmental.model.records import Let
-from compartmental.model.shares import with_safe_shares
+from compartmental.model.shares import HUGE, with_safe_shares
 from compartmental.native.arguments import run
 from compartmental.native.model_code import ModelCode, compiled
 from compartmental.native.sizes import LANES, rows
@@ -257,7 +257,8 @@ class _Chain:
         where = f"the flow `{arrow_text(flow)}`" + (f" (line {flow.span.line})" if flow.span else "")
         if status == state.BAD_RATE:
             return ComputationError(
-                f"the rate of {where} is negative or undefined at t = {t:.6g}; a jump needs a rate of zero or more"
+                f"the rate of {where} is negative or undefined at t = {t:.6g}; "
+                f"a jump needs a rate from 0 to {HUGE:g}"
             )
         return ComputationError(
             f"{where} would take {self.model.state_names[places[culprit]]} below zero at t = {t:.6g}"
