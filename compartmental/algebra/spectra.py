@@ -56,11 +56,18 @@ def eigenvector(matrix: Array) -> Array:
     inside, value = np.isin(np.arange(len(matrix)), parts[np.argmax(values)]), max(values)
     even, scales = _balanced(matrix[np.ix_(inside, inside)])
     vector = np.zeros(len(matrix))
-    vector[inside] = _leading_vector(even) * np.exp(scales - scales.max())
+    signs, logs = _leading_vector(even, value)
+    vector[inside] = signs * np.exp(logs + scales - (logs + scales).max())
     if not inside.all():
         shifted = value * np.eye(len(matrix) - len(even)) - matrix[np.ix_(~inside, ~inside)]
         vector[~inside] = arrays.solve(shifted, matrix[~inside] @ vector)
     return np.asarray(vector / vector[np.argmax(np.abs(vector))])
+
+
+def even_blocks(stack: Array) -> list[Array]:
+    """The irreducible blocks of a stack, each under one scaling that balances its mean."""
+    blocks = _blocks(stack)
+    return [_scaled(own, _balanced(np.abs(own).mean(axis=0))[1]) for own in blocks]
 
 
 def _irreducible(matrix: Array) -> list[Array]:
@@ -168,11 +175,23 @@ def _rightmost_of_block(block: Array) -> float:
     return high
 
 
-def _leading_vector(block: Array) -> Array:
-    if len(block) >= _FEWEST_ITERATED and _is_cooperative(block):
-        return _by_noda(block)[1]
-    values, vectors = np.linalg.eig(block)
-    return np.asarray(vectors[:, np.argmax(values.real)].real)
+def _leading_vector(block: Array, value: float) -> tuple[Array, Array]:
+    """As signs and logarithms. Its small entries count, since undoing the balancing may make them the largest.
+
+    So each step of inverse iteration is scaled into the matrix, until the vector that is left is all ones.
+    """
+    size = len(block)
+    if size < _FEWEST_CUT or not _is_cooperative(block):
+        values, vectors = np.linalg.eig(block)
+        vector = vectors[:, np.argmax(values.real)].real
+        return np.sign(vector), np.log(np.maximum(np.abs(vector), 1e-300))
+    shifted, logs = _shifted(block, value + 10 * _ACCURACY * np.abs(block).sum(axis=1).max()), np.zeros(size)
+    for _ in range(2 * _MOST_STEPS):
+        step = np.log(np.maximum(np.abs(arrays.solve(shifted, np.ones(size))), 1e-300))
+        shifted, logs = _scaled(shifted, step), logs + step - step.max()
+        if np.ptp(step) < 1e-9:
+            break
+    return np.ones(size), logs
 
 
 def _by_noda(block: Array) -> tuple[float, Array]:

@@ -52,6 +52,8 @@ def next_jump(program: Program, *, steady_state: bool = False) -> Block:
             ]
             waves = [node.args[0] for part in inner for node in nodes(part) if isinstance(node, sympy.sin | sympy.cos)]
             times += [TIME + sympy.pi / 8 / Abs(slope(phase)) for phase in waves if slope(phase) != 0]
+            if any(uses_time(slope(phase)) for phase in waves):  # a wave that quickens may start from rest
+                times.append(3 * TIME / 2 + sympy.Rational(1, 1000))
     return program.block([Write("out", sympy.S.Zero, time, _domain(time), "earliest") for time in dict.fromkeys(times)])
 
 

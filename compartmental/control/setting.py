@@ -15,6 +15,7 @@ from compartmental.control.records import Frame, Guess, Trial
 from compartmental.diagnostics import ComputationError, error
 from compartmental.model.evaluate import Array
 from compartmental.model.printing import formula
+from compartmental.simulation.signs import find_signs
 
 _FEWEST, _MOST = 32, 1000  # intervals of the first mesh, breaks aside
 _MOST_HALVINGS = 8
@@ -40,7 +41,8 @@ class Setting:
         ]
         self.idle = self._trial(self.given, self.given)
         self._cannot_empty = np.zeros(len(self.idle.y), bool)
-        self._cannot_empty[: len(problem.states)] = self.ramps.run.signs.positive[: len(problem.states)]
+        signs = find_signs(self.ramps.run.model, zeros_stay=False)  # a control may be 0 there
+        self._cannot_empty[: len(problem.states)] = signs.positive[: len(problem.states)]
         if (atol := tolerance(self.idle.y)) < ATOL:
             self.ramps.run.atol = atol
             self.idle = self._trial(self.given, self.given)

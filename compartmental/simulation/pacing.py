@@ -13,9 +13,10 @@ from sympy import Basic, Expr
 from compartmental.model.expressions import TIME, LoopVariable, Total, names_in, nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.records import Compartment, Flow, Term
-from compartmental.simulation.switches import state_tests
+from compartmental.simulation.switches import state_steps, state_tests
 
 _PACER = "pace:x"
+_ROUNDINGS = (sympy.floor, sympy.ceiling)
 
 
 def with_pacer(model: Model) -> Model:
@@ -32,18 +33,30 @@ def _waves(model: Model) -> Iterator[Expr]:
     """A smooth wave for each cycle in a comparison that reads the state. Those of time alone are known beforehand."""
     varying = model.dependents({compartment.name for compartment in model.compartments})
     conditions = sympy.Tuple(*(event.condition for event in model.events if event.condition is not None))
-    tests = [*state_tests(model), *(own for own in nodes(conditions) if own.is_Relational and names_in(own) & varying)]
+    tests = [
+        *state_tests(model),
+        *state_steps(model),
+        *(own for own in nodes(conditions) if own.is_Relational and names_in(own) & varying),
+    ]
     used = model.needed(*tests)
     for node in nodes(sympy.Tuple(*tests, *(let.expression for let in model.lets if let.name in used))):
-        if (angle := _angle(node)) is not None and _moves(model, angle, varying):
+        for angle in (_smooth(own) for own in _angles(node) if _moves(model, own, varying)):
             loops = sorted((own for own in angle.free_symbols if isinstance(own, LoopVariable)), key=str)
             yield Total(sympy.sin(angle), sympy.true, *loops) if loops else sympy.sin(angle)
 
 
-def _angle(node: Basic) -> Expr | None:
+def _angles(node: Basic) -> list[Expr]:
     if isinstance(node, sympy.Mod):
-        return 2 * sympy.pi * node.args[0] / node.args[1]
-    return node.args[0] if isinstance(node, sympy.sin | sympy.cos | sympy.tan) else None
+        return [2 * sympy.pi * node.args[0] / node.args[1]]
+    if node.is_Add:  # a remainder that is written out, as in X - 7*floor(X/7)
+        wholes = [own for term in node.args for own in sympy.Mul.make_args(term) if isinstance(own, _ROUNDINGS)]
+        outside = names_in(node.xreplace(dict.fromkeys(wholes, sympy.S.Zero)))
+        return [2 * sympy.pi * own.args[0] for own in wholes if names_in(own) & outside]
+    return [node.args[0]] if isinstance(node, sympy.sin | sympy.cos | sympy.tan) else []
+
+
+def _smooth(angle: Expr) -> Expr:
+    return angle.xreplace({own: own.args[0] for own in nodes(angle) if isinstance(own, _ROUNDINGS)})
 
 
 def _moves(model: Model, angle: Expr, varying: set[str]) -> bool:

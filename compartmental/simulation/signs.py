@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr
 
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import names_in, nodes
+from compartmental.model.expressions import Element, names_in, nodes
 from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
@@ -20,7 +20,6 @@ from compartmental.model.shares import with_safe_shares
 
 FLOOR = 1e-280  # the absolute tolerance of a compartment that keeps its relative accuracy
 LOST = 1e-274  # below this a value is noise, and is given as zero
-GENTLE = 4.5  # what is filling gets its relative accuracy once it grows as a lower power of time than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +28,11 @@ class Signs:
     positive: Array  # what leaves it is at most in proportion to it
 
 
-def find_signs(model: Model) -> Signs:
+def find_signs(model: Model, *, zeros_stay: bool = True) -> Signs:
+    """Unless `zeros_stay`, a parameter that is 0 counts as positive, as it does if an event sets it."""
     numeric = NumericModel(model)
     rows, flows, counts = numeric.stoichiometry
-    stops, fades = Trial(numeric)(numeric.parameters[:, None])[..., 0]
+    stops, fades = Trial(numeric, zeros_stay=zeros_stay)(numeric.parameters[:, None])[..., 0]
     family = _families(model)
     # What nothing drains or multiplies only gathers, and has no trough to get through.
     positive = stops & fades & (np.isin(np.arange(numeric.size), rows[counts < 0]) | _multiplies(model)[family])
@@ -46,14 +46,17 @@ def find_signs(model: Model) -> Signs:
 class Trial:
     """Whether each compartment's outflows stop when it is empty, and fade with it, as (2, compartment, set)."""
 
-    def __init__(self, numeric: NumericModel) -> None:
-        self.numeric, self._family = numeric, _families(numeric.model)
+    def __init__(self, numeric: NumericModel, *, zeros_stay: bool = True) -> None:
+        self.numeric, self._family, parameters = numeric, _families(numeric.model), numeric.model.parameters
+        changed = {own.place.name for event in numeric.model.events for own in event.assignments}
+        moves = np.array([own.name in changed or not zeros_stay for own in parameters], bool)
+        self._moves = np.repeat(moves, np.array([own.size for own in parameters], int))[:, None]
         self._y = np.random.default_rng(0).uniform(0.1, 0.2, (numeric.size, 1))
 
     def __call__(self, p: Array) -> Array:
-        """`p` is (parameter, set). A zero counts as positive, since it is often a control that an event will set."""
+        """`p` is (parameter, set)."""
         (rows, flows, counts), family, sets = self.numeric.stoichiometry, self._family, p.shape[1]
-        verdicts, p = np.ones((2, len(family), sets), bool), np.where(np.nan_to_num(p) == 0, 0.3, p)
+        verdicts, p = np.ones((2, len(family), sets), bool), np.where(np.isnan(p) | (self._moves & (p == 0)), 0.3, p)
         height = sets * max(self.numeric.flow_count, len(family), len(p))
         for part in self.numeric.batches(np.unique(family[rows[counts < 0]]), height):
             drains = np.isin(family[rows], part) & (counts < 0)
@@ -86,20 +89,10 @@ def _is_factor(place: Expr, rate: Expr) -> bool:
 
 
 def _multiplies(model: Model) -> Array:
-    """By family: it feeds its own growth, as in X' = r*X*(1 - X/K), and nothing else could take it below zero."""
-    feeding, doubtful = set(), set()
-    for flow in model.flows:
-        for place in (place for place, count in flow.changes.items() if count > 0):
-            used = model.needed(flow.rate)
-            parts = [flow.rate, *(let.expression for let in model.lets if let.name in used)]
-            feeding |= {place.name} & used
-            if not _is_factor(place, flow.rate) and any(map(_may_be_negative, parts)):
-                doubtful.add(place.name)
-    return np.array([own.name in feeding - doubtful for own in model.compartments])
-
-
-def _may_be_negative(expression: Expr) -> bool:
-    return _subtracts(expression) or expression.has(sympy.sin, sympy.cos, sympy.tan, sympy.log)
+    """By family, whether it feeds its own growth, as in X' = r*X*(1 - X/K)."""
+    gains = ((place.name, flow.rate) for flow in model.flows for place, count in flow.changes.items() if count > 0)
+    feeding = {name for name, rate in gains if name in model.needed(rate)}
+    return np.array([own.name in feeding for own in model.compartments])
 
 
 def runnable(model: Model, signs: Signs) -> Model:
@@ -108,8 +101,13 @@ def runnable(model: Model, signs: Signs) -> Model:
     signed = {name for name, holds in zip(families, signs.non_negative, strict=False) if not holds}
     signed = model.dependents(signed | {name for name, let in model.definitions.items() if _subtracts(let.expression)})
     varying = model.dependents(set(families))
+    # What a root drains can run out, and its round-off below zero must not grow from there.
+    emptied = {name for name, holds in zip(families, signs.positive, strict=False) if not holds} - signed
+    emptied &= {own.name for flow in model.flows for own, _ in flow.sources if _is_under_root(own, flow.rate)}
 
     def safe(node: Basic) -> Basic:
+        if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in emptied:
+            return Piecewise((0, node < 0), (node, True))
         args = tuple(map(safe, node.args))
         rebuilt = node if args == node.args else node.func(*args)
         if not node.is_Pow or node.exp.is_Integer or is_negated(node.exp) or _subtracts(node.base):
@@ -138,6 +136,10 @@ def clear_round_off(values: Array, rtol: float, atol: float) -> None:
         error = 100 * (atol + rtol * np.fmax.reduce(values, axis=-1, keepdims=True))
         later = values[..., 1:]
         later[(later < LOST) & (later > -error) & (values[..., :1] >= 0)] = 0.0
+
+
+def _is_under_root(place: Expr, rate: Expr) -> bool:
+    return any(own.is_Pow and not own.exp.is_Integer and own.base.has(place) for own in nodes(rate))
 
 
 def _subtracts(expression: Expr) -> bool:

@@ -10,10 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from compartmental.model.evaluate import Array
-from compartmental.simulation.signs import FLOOR, GENTLE, LOST
+from compartmental.simulation.signs import FLOOR, LOST
 
 _SHIFT, _LOW, _HIGH = 1e100, 1e-250, 1e-45  # what is below _LOW is scaled up, and back down once it is above _HIGH
 _APART = 1e15  # compartments that feed one another are within this ratio
+_GENTLE = 4.5  # what is filling gets its relative accuracy once it grows as a lower power of time than this
 _LARGEST = 2000  # compartments whose Jacobian is looked at
 
 
@@ -50,7 +51,7 @@ class Troughs:
     def tighten(self, before: Array, after: Array, lengthening: float) -> None:
         """`lengthening` is the factor by which the step has multiplied the time since the last stop."""
         if self._loose.any():
-            settled = self._loose & (after > 0) & (after < max(1.5, lengthening**GENTLE) * before)
+            settled = self._loose & (after > 0) & (after < max(1.5, lengthening**_GENTLE) * before)
             self._loose &= ~settled
             self.tolerances[settled] = self.floor
 

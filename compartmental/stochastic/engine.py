@@ -257,8 +257,7 @@ class _Chain:
         where = f"the flow `{arrow_text(flow)}`" + (f" (line {flow.span.line})" if flow.span else "")
         if status == state.BAD_RATE:
             return ComputationError(
-                f"the rate of {where} is negative or undefined at t = {t:.6g}; "
-                f"a jump needs a rate from 0 to {HUGE:g}"
+                f"the rate of {where} is negative or undefined at t = {t:.6g}; a jump needs a rate from 0 to {HUGE:g}"
             )
         return ComputationError(
             f"{where} would take {self.model.state_names[places[culprit]]} below zero at t = {t:.6g}"

@@ -88,3 +88,37 @@ def test_infection_that_spreads_mostly_one_way(patches):
     result, r0 = cm.analyze(model), 0.3 + 0.6 * cosines(patches)[0]
     assert result.r0.value == pytest.approx(r0, rel=1e-9) and result.to_dict()["disease_free"]["stable"]
     assert cm.sweep(model, {"gamma": [1, 2]})["R0"] == pytest.approx([r0, r0 / 2], rel=1e-9)
+
+
+@pytest.mark.parametrize("size", [12, 25, 100])
+def test_the_vector_of_a_river_with_one_hot_patch(size):
+    """Each row of Av = λv holds to its own scale, which only the one positive eigenvector achieves."""
+    matrix = chain(size, 0.1, 0.05, 0.001)
+    matrix[2, 2] = 0.3
+    vector = spectra.eigenvector(matrix)
+    assert vector.min() > 0 and np.ptp(matrix @ vector / vector) < 1e-9
+
+
+def river(patches, more):
+    return cm.loads(f"""
+        index p = 1..{patches}
+        compartment S[p] = 1, I[p]
+        S[i] -> I[i] : 0.12*c*I[i] per capita for i in p
+        S[i] -> I[i] : 0.5*c*I[i - 1] per capita for i in p if i > 1
+        S[i] -> I[i] : 0.002*c*I[i + 1] per capita for i in p if i < {patches}
+        I[i] -> S[i] : 0.21 per capita for i in p
+        {more}
+    """)
+
+
+def test_a_seasonal_river():
+    """One seasonal factor of mean 1 on all of F, with V a multiple of the identity, leaves R0 as it is."""
+    found = cm.analyze(river(40, "let c = 1 + 0.5*cos(2*pi*t/365)"), period=365).r0.value
+    assert found == pytest.approx((0.12 + 2 * math.sqrt(0.001) * cosines(40)[0]) / 0.21, rel=1e-7)
+
+
+@pytest.mark.parametrize(("k", "direction"), [(3000, "backward"), (0.001, "forward")])
+def test_saturated_treatment_on_a_long_river(k, direction):
+    """a is a positive multiple of 0.2*k - 0.41, for any number of patches."""
+    model = river(70, f"parameter c = 1\nI[i] -> S[i] : 0.2/(1 + {k}*I[i]) per capita for i in p")
+    assert cm.analyze(model).to_dict()["bifurcation"]["direction"] == direction

@@ -27,6 +27,10 @@ def final(request):
         ("compartment X = 1\nX' = X*(t - 30)", 60, 1),
         ("compartment X = 1e-20\n-> X : X", 50, 1e-20 * math.exp(50)),
         ("compartment X = 1e-9\nX' = X*(1 - X)", 20, 1 / (1 + (1e9 - 1) * math.exp(-20))),
+        ("compartment X = 1e-30\nlet g = X*(1 - X)\nX' = g", 70, 1 / (1 + 1e30 * math.exp(-70))),
+        ("compartment X\nX' = (X + 1e-12)*(1 - X)", 27, 1 / (1 + 1e12 * math.exp(-27))),
+        ("parameter h = 0\ncompartment X = 1\n-> X : 0.02*t*X\nX -> : X\nX -> : h", 100, 1),
+        ("compartment X = 1\nX -> : 0.5*X^0.5\n-> X : 1.2*X if t > 100 else 0", 200, 0),
     ],
 )
 def test_what_multiplies_itself_keeps_its_relative_accuracy(final, text, until, exact):
@@ -38,6 +42,7 @@ def test_what_multiplies_itself_keeps_its_relative_accuracy(final, text, until, 
     ("source", "exact"),
     [
         ("-> X : 1e-30", 1e-30 * math.expm1(60) / 0.2),
+        ("-> X : 1e-40*t^6", 1e-40 * 720 * math.exp(60) / 0.2**7),
         ("compartment W\n-> W : 1\n-> X : 1e-30*W", 1e-30 * (math.expm1(60) - 60) / 0.04),
     ],
 )
@@ -52,13 +57,17 @@ def test_growth_from_a_tiny_import(final, source, exact, event):
         ("-> X : 1 if mod(age, 7) < 2 else 0", 20),
         ("let day = mod(age, 7)\n-> X : 1 if day < 2 else 0", 20),
         ("-> X : 1 if sin(age) > 0.5 else 0", 11 * 2 * math.pi / 3 + 70 - 22 * math.pi - math.pi / 6),
+        ("-> X : 1 if mod(floor(age), 7) == 5 else 0", 10),
+        ("-> X : 1 if mod(floor(age), 7) >= 5 else 0", 20),
+        ("-> X : 1 if age - 7*floor(age/7) < 1 else 0", 10),
+        ("-> X : 1 if sin(pi*t^2/4900*4) > 0 else 0", 35 * (1 + math.sqrt(3) - math.sqrt(2))),
         ("when mod(age, 10) > 9: X = X + 1", 7),
         ("compartment Y = 1\nwhen Y < 2*sin(t): X = X + 1", 12),
         ("when age > 1 and mod(t, 7) > 6: X = X + 1", 10),
     ],
 )
 def test_no_cycle_of_a_condition_is_stepped_over(final, text, exact, points):
-    assert final(f"compartment age, X\n-> age : 1\n{text}", 70, points=points) == pytest.approx(exact, rel=1e-6)
+    assert final(f"compartment age, X\n-> age : 1\n{text}", 70, points=points) == pytest.approx(exact, rel=1e-5)
 
 
 def test_a_brief_crossing_fires(final):

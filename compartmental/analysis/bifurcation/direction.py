@@ -122,7 +122,9 @@ def _curvature(
     whole = np.zeros(len(y))
     whole[laws.free] = w
     whole[list(laws.weights)] = -laws.matrix(len(y))[:, laws.free] @ w
-    steps = (y.max() or 1.0) / np.abs(whole[infected]).max() * 10.0 ** -np.arange(2, 13)
+    length = np.abs(whole[infected]).max()
+    whole /= length  # or the complex step would not be small, where w spans many powers of ten
+    steps = (y.max() or 1.0) * 10.0 ** -np.arange(2, 13)
     points = y[:, None] + whole[:, None] * (np.concatenate([[0], steps, 2 * steps]) + 1j * STEP)
     rates = numeric.rates(0.0, points, scaling.values(problem, scale))
     slopes = v @ numeric.net_change(rates, counts)[laws.free].imag / STEP
@@ -130,4 +132,5 @@ def _curvature(
     estimates = (4 * slopes[1 : len(steps) + 1] - slopes[len(steps) + 1 :] - 3 * slopes[0]) / (2 * steps)
     with np.errstate(all="ignore"):
         errors = np.nan_to_num((np.abs(np.diff(estimates)) + noise[1:]) / np.abs(estimates[1:]), nan=np.inf)
-    return float(estimates[1:][np.argmin(errors)]) if errors.min() < 1e-2 else None
+        a = float(estimates[1:][np.argmin(errors)] * length * length)
+    return a if errors.min() < 1e-2 and np.isfinite(a) else None

@@ -21,6 +21,7 @@ from compartmental.model.records import Parameter
 
 _STEP, _TINY = Fraction(1, 10**4), sympy.Rational(1, 2**120)
 _FAINTEST = 1e-200  # the overlap of two eigenvectors, below which the complex step underflows
+_MOST_DIFFERENCES = 30  # parameters
 _MOST_ELEMENTS = 1024  # a larger family gets one index, for scaling it as a whole
 
 
@@ -35,7 +36,10 @@ def sensitivity(
         return _by_formula(r0.expression, problem.given)
     if states.totals_move():
         return _by_differences(problem.model, r0_at)
-    return {} if y is None else _by_eigenvectors(states, y, r0.value)
+    found = {} if y is None else _by_eigenvectors(states, y, r0.value)
+    if found is None:
+        return _by_differences(problem.model, r0_at) if len(problem.given.vector) <= _MOST_DIFFERENCES else {}
+    return found
 
 
 def _by_differences(model: Model, r0_at: R0At) -> dict[str, float | None]:
@@ -64,8 +68,11 @@ def _by_formula(r0: Expr, given: Values) -> dict[str, float | None]:
     return {name.name: index(name) if name in present else 0.0 for name in given.exact}
 
 
-def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str, float | None]:
-    """With F z = R0 V z and u F = R0 u V, dR0 = u (dF - R0 dV) z/(u V z). The disease-free state moves with p."""
+def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str, float | None] | None:
+    """With F z = R0 V z and u F = R0 u V, dR0 = u (dF - R0 dV) z/(u V z). The disease-free state moves with p.
+
+    None if u and z hardly overlap.
+    """
     problem = states.problem
     numeric, infected, gains = problem.numeric, problem.structure.infected, problem.structure.gains
     p, groups = problem.given.vector, _groups(problem.model)
@@ -76,7 +83,7 @@ def _by_eigenvectors(states: DiseaseFreeStates, y: Array, r0: float) -> dict[str
         return dict.fromkeys(groups)
     u, z = spectra.eigenvector(numbers.K.T), arrays.solve(numbers.V, spectra.eigenvector(numbers.K))
     if not u @ numbers.V @ z > _FAINTEST:
-        return {}
+        return None
     counts = gains + r0 * (numeric.stoichiometry[2] - gains)
 
     def change(steps: Array, moves: Array, seed: float) -> Array:

@@ -153,8 +153,11 @@ def _refined(
 
 
 def _log_multiplier(F: Array, V: Array, widths: Array, log_r0: float) -> float:
+    return max(_of_block(A, widths[:, None, None]) for A in spectra.even_blocks(F * math.exp(-log_r0) - V))
+
+
+def _of_block(A: Array, h: Array) -> float:
     """By a commutator-free Magnus method of order four, with each partial product rescaled."""
-    A, h = F * math.exp(-log_r0) - V, widths[:, None, None]
     near, far = 1 / 4 + math.sqrt(3) / 6, 1 / 4 - math.sqrt(3) / 6
     halves = [h * (near * A[::2] + far * A[1::2]), h * (far * A[::2] + near * A[1::2])]
     exponents = np.stack(halves, axis=1).reshape(A.shape)

@@ -7,11 +7,12 @@ from typing import Any
 
 from compartmental.native.lanes import fabs, fmax, fmin, load, splat, store, where
 from compartmental.native.translate import kernel
-from compartmental.simulation.signs import FLOOR, GENTLE, LOST
+from compartmental.simulation.signs import FLOOR, LOST
 from compartmental.sweeps.kernels import state as s
 from compartmental.sweeps.kernels.state import Job, put
 
 _HELD = FLOOR / 2  # the tolerance that marks a compartment as held up
+_GENTLE = 12.5  # a higher power of time than LSODA needs, since these steps grow much faster
 _LOWEST, _BACK = 1e-5 * FLOOR, 1e4 * LOST
 
 
@@ -46,7 +47,7 @@ def follow(job: Job, accepted: Any, last_stage: int, end: Any) -> Any:
         put(job.slack, i, accepted * (slack > 0.0), fmax(slack, _slack(job, new)))
         if job.signs[i] == s.POSITIVE:
             floor = load(job.floors, i)
-            is_gentle = load(job.slopes, last_stage * job.n + i) * elapsed < GENTLE * new
+            is_gentle = load(job.slopes, last_stage * job.n + i) * elapsed < _GENTLE * new
             is_settled = accepted * (new > 0.0) * fmax(new < 1.5 * load(job.y, i), is_gentle)
             floor = where(is_settled, fmin(floor, FLOOR), floor)
             floor = where(accepted * (floor == FLOOR) * (fabs(new) < LOST), _HELD, floor)
