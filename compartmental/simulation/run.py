@@ -192,7 +192,7 @@ class Run:
                         break
                     if self._is_in_a_rut(solver, size):
                         break
-                    size = solver.step_size
+                    size = getattr(solver, "step_size", 0.0)
                 # Each of scipy's solvers reads the array of tolerances anew at every step.
                 tolerances[:] = self._troughs.tolerances[order]
         finally:

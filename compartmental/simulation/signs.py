@@ -34,12 +34,14 @@ def find_signs(model: Model, *, zeros_stay: bool = True) -> Signs:
     rows, flows, counts = numeric.stoichiometry
     stops, fades = Trial(numeric, zeros_stay=zeros_stay)(numeric.parameters[:, None])[..., 0]
     family = _families(model)
-    # What nothing drains or multiplies only gathers, and has no trough to get through.
-    positive = stops & fades & (np.isin(np.arange(numeric.size), rows[counts < 0]) | _multiplies(model)[family])
+    is_drained = np.isin(np.arange(numeric.size), rows[counts < 0])
+    positive = stops & fades & is_drained
     # An inflow that reads what may be negative may be negative too.
     signed = model.dependents({model.compartments[k].name for k in family[~stops]})
     is_signed = np.array([bool(names_in(flow.rate) & signed) for flow in model.flows], bool)[numeric.flow_family]
     stops[rows[is_signed[flows]]] = False
+    # What nothing drains only gathers, and has no trough to get through, unless it multiplies itself.
+    positive |= stops & ~is_drained & _multiplies(model)[family]
     return Signs(stops | positive, positive)
 
 
@@ -56,7 +58,8 @@ class Trial:
     def __call__(self, p: Array) -> Array:
         """`p` is (parameter, set)."""
         (rows, flows, counts), family, sets = self.numeric.stoichiometry, self._family, p.shape[1]
-        verdicts, p = np.ones((2, len(family), sets), bool), np.where(np.isnan(p) | (self._moves & (p == 0)), 0.3, p)
+        verdicts, p = np.ones((2, len(family), sets), bool), np.where(self._moves & (p == 0), 0.3, p)
+        p[np.isnan(p)] = 0.9  # as for a fitted one. An exponent near 1 must keep relative accuracy, which does no harm.
         height = sets * max(self.numeric.flow_count, len(family), len(p))
         for part in self.numeric.batches(np.unique(family[rows[counts < 0]]), height):
             drains = np.isin(family[rows], part) & (counts < 0)
@@ -102,8 +105,7 @@ def runnable(model: Model, signs: Signs) -> Model:
     signed = model.dependents(signed | {name for name, let in model.definitions.items() if _subtracts(let.expression)})
     varying = model.dependents(set(families))
     # What a root drains can run out, and its round-off below zero must not grow from there.
-    emptied = {name for name, holds in zip(families, signs.positive, strict=False) if not holds} - signed
-    emptied &= {own.name for flow in model.flows for own, _ in flow.sources if _is_under_root(own, flow.rate)}
+    emptied = {own.name for flow in model.flows for own, _ in flow.sources if _is_under_root(own, flow.rate)} - signed
 
     def safe(node: Basic) -> Basic:
         if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in emptied:

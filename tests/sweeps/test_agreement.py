@@ -115,3 +115,14 @@ def test_an_event_at_an_undefined_time_spoils_its_run():
 
 def test_a_compartment_can_run_out_after_an_event_has_changed_its_law(final):
     assert final("parameter e = 1\ncompartment X = 1\nX -> : 0.3*X^e\nat 1: e = 0.1", 20) == 0
+
+
+def test_a_fitted_exponent_keeps_a_tiny_compartment_accurate():
+    rows = [[t, 1e-12 * math.exp(0.1 * t)] for t in (50, 100, 200)]
+    function = cm.log_likelihood(
+        cm.loads(
+            "parameter p = 1\ncompartment X = 1e-12\n-> X : 0.3*X\nX -> : 0.2*X^p\n"
+            f"observe y = {rows} ~ lognormal(log(X), 0.01)\nfit p"
+        )
+    )
+    assert function([1]) == pytest.approx(-sum(math.log(y * 0.01 * math.sqrt(2 * math.pi)) for _, y in rows), abs=1e-5)

@@ -149,7 +149,7 @@ print(int(out[0]), 1 - len(built))"""
 
     assert [child.communicate()[0].split()[0] for child in [start(tmp_path) for _ in range(3)]] == ["42"] * 3
     assert answer(tmp_path) == ["42", "1"]
-    (code,) = tmp_path.rglob("*.o")
+    (code,) = tmp_path.rglob("compartmental_*")
     code.write_bytes(code.read_bytes()[:200] + b"x" * 90 + code.read_bytes()[290:])
     assert [answer(tmp_path), answer(tmp_path), answer(code / "not a folder")] == [
         ["42", "0"],
