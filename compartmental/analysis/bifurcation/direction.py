@@ -22,7 +22,7 @@ from compartmental.analysis.study import Snapshot
 from compartmental.model.evaluate import Array
 from compartmental.model.numeric import STEP
 
-_FAINTEST = 1e-200
+_FAINTEST = 1e-200  # the overlap of the null vectors, below which their products underflow
 
 
 @dataclass(frozen=True)
