@@ -1,6 +1,7 @@
 """The names that an analysis introduces, such as k1, for what would otherwise be repeated."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ import sympy
 from sympy import Expr
 
 from compartmental.algebra.balls import Balls
+from compartmental.algebra.budget import foresee
 from compartmental.algebra.ratio import Ratio
 from compartmental.algebra.ring import REAL, Ring
 from compartmental.algebra.shortening import Shortener
@@ -21,6 +23,7 @@ from compartmental.model.printing import spelled
 
 _WORTH_A_NAME = 12  # symbols that a name saves
 _MOST_RECOGNISED = 400  # terms
+_FEW_NAMES, _LONGEST_WRITTEN = 8, 20_000  # names that are not worth measuring, and parts of a formula
 
 
 class Names:
@@ -128,8 +131,12 @@ class Names:
                 yield node
 
     def written_out(self, expression: Expr, kept: Container[Expr] = ()) -> Expr:
-        """In the parameters alone, and in the names that are `kept`."""
-        for name, definition in reversed(self.used_by([expression], kept).items()):
+        """In the parameters alone, and in the names that are `kept`. Within a step, it may raise `TooBig`."""
+        used = self.used_by([expression], kept)
+        # Names that each use the last two, as along a chain of patches, make a formula grow exponentially.
+        if len(used) > _FEW_NAMES and _length(expression, used) > _LONGEST_WRITTEN:
+            foresee(math.inf)
+        for name, definition in reversed(used.items()):
             expression = expression.xreplace({name: definition})
         return expression
 
@@ -159,6 +166,18 @@ class Names:
     def brief(self, ratio: Ratio) -> Expr:
         """Tidy, or with a sum of fractions where that is shorter."""
         return self._shortener.brief(ratio)
+
+
+def _length(expression: Expr, definitions: Mapping[Expr, Expr]) -> int:
+    """The parts that it would have with these written out. Each uses earlier ones only."""
+    lengths: dict[Expr, int] = {}
+
+    def length(node: Expr) -> int:
+        return lengths.get(node) or 1 + sum(map(length, node.args))
+
+    for name, definition in definitions.items():
+        lengths[name] = length(definition)
+    return length(expression)
 
 
 def _decimals(model: Model) -> set[Fraction]:

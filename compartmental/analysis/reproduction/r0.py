@@ -91,7 +91,10 @@ def reproduction_number(problem: Problem, found: Found) -> ReproductionNumber:
     if made is not None:
         by_route = problem.attempt(lambda: shares(problem, made), 0.2)[0] or {}
         formula, reason = problem.attempt(lambda: r0_formula(problem, made, by_route))
-    written = None if formula is None else problem.names.written_out(formula)
+    written = None
+    if formula is not None:
+        written, reason = problem.attempt(lambda: problem.names.written_out(formula))
+        formula = None if written is None else formula
     value, why_not = value_at(problem, written, found, problem.given)
     if written is not None and value is not None and value != problem.given.balls.number(written):
         # The matrices do not confirm the formula, as where a rate has a kink at the disease-free state.

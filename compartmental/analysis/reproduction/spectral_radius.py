@@ -77,8 +77,9 @@ def rank(problem: Problem, K: Rows) -> int:
         return 1
     # One point where a minor is not zero proves that it is not identically zero, and costs no algebra.
     names = problem.names
-    corner = sympy.Tuple(*(names.written_out(entry) for row in K[:3] for entry in row[:3]))
-    symbols = sorted(corner.free_symbols, key=str)
+    corner = [entry for row in K[:3] for entry in row[:3]]
+    used = names.used_by(corner)
+    symbols = sorted(sympy.Tuple(*corner, *used.values()).free_symbols - used.keys(), key=str)
     at = names.at({name: sympy.Rational(pow(5, i + 9, 10007), 10009) for i, name in enumerate(symbols)})
     with precision():
         minors = [flint.arb_mat([[at(entry) for entry in row[:n]] for row in K[:n]]).det() for n in (2, min(len(K), 3))]
