@@ -129,6 +129,7 @@ class Cumulative(sympy.Expr):
     """`cumulative(x)`: the integral of its argument from time 0. Only outputs have it, never within a `Total`."""
 
     is_commutative = True
+    is_number = False  # even of a constant
     word = "cumulative"
 
 
