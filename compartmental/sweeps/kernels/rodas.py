@@ -74,16 +74,20 @@ def attempt(job: Job, h: Any) -> Any:
     n, t, slopes = job.n, load(job.clock, T), job.slopes
     now, later, inverse = inside(job, t), inside(job, t + 1e-5 * h), 1.0 / h
     _factorise(job, now, h)
-    evaluate(job, job.rhs, later, job.y, below(slopes, _F * n), job.y)
+    # The last step's slope will not do: what is held up in a trough has been moved since.
+    evaluate(job, job.rhs, now, job.y, below(slopes, _F * n), job.y)
+    evaluate(job, job.rhs, later, job.y, below(slopes, _BY_TIME * n), job.y)
     for i in range(n):
-        store(slopes, _BY_TIME * n + i, (load(slopes, _F * n + i) - load(slopes, i)) / fmax(later - now, 1e-300))
+        change = load(slopes, _BY_TIME * n + i) - load(slopes, _F * n + i)
+        store(slopes, _BY_TIME * n + i, change / fmax(later - now, 1e-300))
     for s in range(6):
         for i in range(n):
             total = load(job.y, i)
             for j in range(s):
                 total = total + _A[s, j] * load(slopes, (_K + j) * n + i)
             store(job.stage, i, total)
-        evaluate(job, job.rhs, inside(job, t + _C[s] * h), job.stage, below(slopes, _F * n), job.stage)
+        if s:
+            evaluate(job, job.rhs, inside(job, t + _C[s] * h), job.stage, below(slopes, _F * n), job.stage)
         for i in range(n):
             total = load(slopes, _F * n + i) + _D[s] * h * load(slopes, _BY_TIME * n + i)
             for j in range(s):
