@@ -2,8 +2,8 @@
 
 import graphlib
 import unicodedata
-from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -153,6 +153,15 @@ class Model(Displayed):
         lets = {let.name: let for let in self.lets} | _named_rates(self.flows)
         uses = {name: sorted(names_in(let.expression) & lets.keys()) for name, let in lets.items()}
         return {name: lets[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+
+    def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Model":
+        """With another form of each rate, let and output."""
+        return replace(
+            self,
+            flows=tuple(replace(flow, rate=rewrite(flow.rate)) for flow in self.flows),
+            lets=tuple(replace(let, expression=rewrite(let.expression)) for let in self.lets),
+            outputs=tuple(replace(output, expression=rewrite(output.expression)) for output in self.outputs),
+        )
 
     @cached_property
     def families(self) -> dict[str, Family]:

@@ -16,6 +16,7 @@ from compartmental.model.records import Compartment, Flow, Term
 from compartmental.simulation.switches import state_steps, state_tests
 
 _PACER = "pace:x"
+_SWINGS = 3  # in a cycle: enough for a spell of one day in a year to be seen
 _ROUNDINGS = (sympy.floor, sympy.ceiling)
 
 
@@ -42,7 +43,8 @@ def _waves(model: Model) -> Iterator[Expr]:
     for node in nodes(sympy.Tuple(*tests, *(let.expression for let in model.lets if let.name in used))):
         for angle in (_smooth(own) for own in _angles(node) if _moves(model, own, varying)):
             loops = sorted((own for own in angle.free_symbols if isinstance(own, LoopVariable)), key=str)
-            yield Total(sympy.sin(angle), sympy.true, *loops) if loops else sympy.sin(angle)
+            wave = sympy.sin(_SWINGS * angle)
+            yield Total(wave, sympy.true, *loops) if loops else wave
 
 
 def _angles(node: Basic) -> list[Expr]:

@@ -14,6 +14,7 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.traps import find_traps
 from compartmental.simulation import grid
+from compartmental.simulation.complements import fractions, with_complements
 from compartmental.simulation.pacing import with_pacer
 from compartmental.simulation.signs import Trial, trial_of_values
 from compartmental.simulation.trajectory import Trajectory, column_names
@@ -81,7 +82,8 @@ class _Prepared:
             if self._solver is None:
                 self._prepare(plain, wanted)
             assert self._solver is not None
-            found.append(self._solver(times, np.concatenate([start, self._accumulators]), p))
+            whole = np.concatenate([start, 1 - start[self._fractions], self._accumulators])
+            found.append(self._solver(times, whole, p))
             return [found[0].rows[k] for k in self._sources]
 
         columns = solve_with_intervals(model, self._names, solve) if self._has_intervals else solve(model, self._names)
@@ -92,8 +94,9 @@ class _Prepared:
         return Trajectory(times, named, model, tuple(found[0].stretches), tuple(warnings))
 
     def _prepare(self, plain: Model, wanted: list[str]) -> None:
-        whole = with_pacer(with_accumulators(plain))
+        whole = with_pacer(with_accumulators(with_complements(plain)))
         rows = {name: k for k, name in enumerate(column_names(whole))}
         self._sources = [rows[name] for name in wanted]
-        self._accumulators = np.zeros(len(whole.state_names) - len(plain.state_names))
+        self._fractions = np.array([rows[name] for own in fractions(plain) for name in own.elements], int)
+        self._accumulators = np.zeros(len(whole.state_names) - len(plain.state_names) - len(self._fractions))
         self._solver = self._make(whole)

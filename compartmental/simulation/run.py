@@ -25,7 +25,7 @@ from compartmental.simulation.switches import Switched, state_steps
 from compartmental.simulation.troughs import Comeback, Troughs
 
 Dense = Callable[[Array], Array]
-_LOOKS = 8  # at a condition within one step, so that a short spell is not missed
+_LOOKS = 24  # at a condition within one step, so that a short spell is not missed
 _MOST_EXPLICIT = 500  # steps of LSODA, after which it is asked whether stiffness holds them back
 _MOST_SHORT = 60  # steps in a row that hardly move the clock, as the first ones after a late stop may
 _MOST_CRAWLING = 20_000  # steps that together cover less than a millionth of the run

@@ -4,7 +4,7 @@ The judgement is by trial, family by family, at the given values. It chooses tol
 """
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import sympy
@@ -17,6 +17,7 @@ from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.printing import is_negated
 from compartmental.model.shares import with_safe_shares
+from compartmental.simulation.cancellation import without_cancellation
 
 FLOOR = 1e-280  # the absolute tolerance of a compartment that keeps its relative accuracy
 LOST = 1e-274  # below this a value is noise, and is given as zero
@@ -122,14 +123,7 @@ def runnable(model: Model, signs: Signs) -> Model:
         )
         return Piecewise((rebuilt, is_defined), (0, True))
 
-    return with_safe_shares(
-        replace(
-            model,
-            flows=tuple(replace(flow, rate=safe(flow.rate)) for flow in model.flows),
-            lets=tuple(replace(let, expression=safe(let.expression)) for let in model.lets),
-            outputs=tuple(replace(output, expression=safe(output.expression)) for output in model.outputs),
-        )
-    )
+    return with_safe_shares(without_cancellation(model).rewritten(safe))
 
 
 def clear_round_off(values: Array, rtol: float, atol: float) -> None:

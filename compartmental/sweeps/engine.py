@@ -20,6 +20,7 @@ from compartmental.native.arguments import entry, packed
 from compartmental.native.model_code import ModelCode
 from compartmental.native.sizes import BURST, LANES
 from compartmental.simulation.chatter import chatter_text
+from compartmental.simulation.complements import with_complements
 from compartmental.simulation.pacing import with_pacer
 from compartmental.simulation.signs import Trial, find_signs, runnable, trial_of_values
 from compartmental.simulation.switches import Switched, state_steps, state_tests
@@ -58,7 +59,7 @@ class SweepCode(ModelCode):
     """With the switches as events, and with each compartment's sign."""
 
     def __init__(self, model: Model, varied: tuple[str, ...]) -> None:
-        self.whole = with_pacer(with_accumulators(model))
+        self.whole = with_pacer(with_accumulators(with_complements(model)))
         signs, switched = find_signs(self.whole), Switched(self.whole, self.switching())
         self.is_switched = bool(switched.switches)
         solved = self.extended(runnable(switched.with_events() if self.is_switched else self.whole, signs), switched)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import simpson, solve_ivp
+from scipy.special import expit
 
 import compartmental as cm
 
@@ -126,3 +127,98 @@ def test_a_fitted_exponent_keeps_a_tiny_compartment_accurate():
         )
     )
     assert function([1]) == pytest.approx(-sum(math.log(y * 0.01 * math.sqrt(2 * math.pi)) for _, y in rows), abs=1e-5)
+
+
+PULSES = [
+    ("exp(-(mod(t, 365) - 180)^2/2)", lambda t: np.exp(-((t % 365 - 180) ** 2) / 2)),
+    ("exp(-u^2)\nlet u = t - 900", lambda t: np.exp(-((t - 900) ** 2))),
+    ("exp(-2000*cos(pi*t/365)^2)", lambda t: np.exp(-2000 * np.cos(np.pi * t / 365) ** 2)),
+    ("cos(pi*(t - 100)/365)^400", lambda t: np.cos(np.pi * (t - 100) / 365) ** 400),
+    ("exp(3000*(c - 1))\nlet c = cos(2*pi*t/365 - 1)", lambda t: np.exp(3000 * (np.cos(2 * np.pi * t / 365 - 1) - 1))),
+    ("1/cosh((t - 900)/3)^2", lambda t: np.cosh((t - 900) / 3) ** -2),
+    ("tanh(mod(t, 365) - 100) - tanh(mod(t, 365) - 103)", lambda t: np.tanh(t % 365 - 100) - np.tanh(t % 365 - 103)),
+    ("exp(-1e6*(log(t + 1) - 7)^2)", lambda t: np.exp(-1e6 * (np.log(t + 1) - 7) ** 2)),
+    ("2^(-(t - 900)^2)", lambda t: 2 ** -((t - 900) ** 2)),
+    ("1/(1 + 2e5*sin(pi*(t - 30)/365)^2)^2", lambda t: (1 + 2e5 * np.sin(np.pi * (t - 30) / 365) ** 2) ** -2),
+    ("exp(-2*mod(t, 365))*mod(t, 365)^4", lambda t: np.exp(-2 * (t % 365)) * (t % 365) ** 4),
+    ("exp(-40*(T - 7)^2)\nlet T = 10*cos(2*pi*t/365)", lambda t: np.exp(-40 * (10 * np.cos(2 * np.pi * t / 365) - 7) ** 2)),
+    ("1/(1 + exp(-200*sin(t/58) + 100))/(1 + exp(200*sin(t/58) - 105))", lambda t: expit(200 * np.sin(t / 58) - 100) * expit(105 - 200 * np.sin(t / 58))),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("rate", "function"), PULSES)
+def test_no_smooth_pulse_is_stepped_over(final, rate, function):
+    t = np.linspace(0, 1825, 182_501)
+    exact = 1 + simpson(function(t), x=t)
+    assert final(f"compartment X = 1\n-> X : {rate}", 1825, points=3) == pytest.approx(exact, rel=1e-5)
+
+
+def test_one_day_a_year_on_a_clock_that_is_a_compartment(final):
+    text = "compartment X = 1, age\n-> age : 1\nX -> : 0.02*X if abs(mod(age, 365) - 100.5) < 0.5 else 0"
+    assert final(text, 3650, points=2) == pytest.approx(math.exp(-0.2), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("force", "slope"),
+    [
+        ("1 - exp(-X)", 1),
+        ("2*S - 2*S*exp(-X/6)\nparameter S = 3", 1),
+        ("1 - escape\nlet escape = exp(-X)", 1),
+        ("1 - exp(-X/4)*exp(-3*X/4)", 1),
+        ("sum(1 - e[i] for i in k)\nindex k = 1..2\nlet e[j] = exp(-j*X/3) for j in k", 1),
+        ("1 - (1 - p)^X\nparameter p = 0.6", -math.log(0.4)),
+        ("1 - (1 + X/k)^(-k)\nparameter k = 0.3", 1),
+        ("1 - (1 - X/5)^5", 1),
+        ("1 - 1/(1 + X)", 1),
+        ("log(1 + X)", 1),
+        ("1 - exp(-2*log(1 + X/2))", 1),
+        ("log(more)\nlet more = 1 + X", 1),
+    ],
+)
+def test_a_force_of_infection_is_not_rounded_away_in_a_trough(final, force, slope):
+    """X stays so small that the force is its tangent."""
+    text = f"compartment X = 1e-30\nX -> : 0.5*X\n-> X : {force}"
+    assert final(text, 20) == pytest.approx(1e-30 * math.exp(20 * (slope - 0.5)), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    "force", ["1 - exp(-X)", "log(1 + X)", "1 - (1 - X/50)^50", "1 - 0^X", "log(1 + " * 15 + "X" + ")" * 15]
+)
+def test_a_force_of_infection_is_right_at_every_size(final, force):
+    def slope(t, x):
+        return eval(force.replace("^", "**"), {"exp": np.exp, "log": np.log, "X": x}) - 0.5 * x
+
+    exact = solve_ivp(slope, (0, 25), [1e-5], rtol=1e-10, atol=1e-16).y[0, -1]
+    assert final(f"compartment X = 1e-5\nX -> : 0.5*X\n-> X : {force}", 25) == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("compartment X = 0.25\nX' = X*(1 - X)*(15 - t)", 0.25),
+        ("parameter x0 = 0.25\ncompartment X = x0\nlet mix = X*(1 - X)\n-> X : mix*(15 - t)", 0.25),
+        ("compartment X = 0.25\nX' = X*(1 - X)*(15 - t)\nat 0: X = 2*X", 0.5),
+        ("compartment X = 1\nX' = X*(1 - X)*(15 - t)", 1),
+        ("compartment X = 1.5\nX' = X*(1 - X)*0.01", 1 / (1 - math.exp(-0.3) / 3)),
+        ("index k = 1..2\ncompartment x[k] = 0.25\nx[i]' = i*x[i]*(1 - x[i])*(15 - t) for i in k\noutput X = x[2]", 0.25),
+        ("compartment x = 0.25\nx' = x*(1 - x)*(15 - t)\noutput X = x + cumulative(2)", 60.25),
+    ],
+)  # fmt: skip
+def test_a_fraction_returns_from_closer_to_one_than_a_float_shows(final, text, exact):
+    """Its logit rises by 112 and falls by as much."""
+    assert final(text, 30) == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_fraction_starts_where_it_is_set():
+    model = cm.loads("compartment X = 0.25\nX' = X*(1 - X)*(15 - t)")
+    for start in (0.25, 0.6):
+        assert cm.simulate(model.with_values({"X": start}), 30)["X"][-1] == pytest.approx(start, rel=1e-5)
+
+
+def test_a_stiff_run_goes_on_after_a_drug_has_washed_out():
+    model = cm.loads(
+        "compartment T = 1e6, I = 1, V = 100, C = 1\nparameter k = 4\n-> T : 1e4\nT -> : 0.01*T\n"
+        "T -> I : 2.4e-8*T*V/(1 + C)\nI -> : I\n-> V : 3000*I\nV -> : 23*V\nC -> : k*C"
+    )
+    runs = cm.sweep(model, {"k": [4, 8]}, 2000)
+    assert not runs.failures and runs["T"][:, -1] == pytest.approx(23 / (3000 * 2.4e-8), rel=1e-5)

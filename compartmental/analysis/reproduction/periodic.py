@@ -131,25 +131,29 @@ def _refined(
 ) -> Periodic:
     """The grid is halved until R0 no longer changes."""
     stops = np.unique([0, period, *run.code.jump_times(period), *(when for when, _ in run.code.event_times(period))])
-    cells, before = 32, math.nan
+    counts, before = np.ceil(32 * np.diff(stops) / period).astype(int), math.nan
     allowed = _WORK_PER_SECOND * max(seconds, DEFAULT_SECONDS)
-    while (cells + len(stops)) * len(structure.infected) ** 2 < _MOST_NUMBERS and cells < 2**17:
-        edges = np.concatenate(
-            [np.linspace(a, b, math.ceil(cells * (b - a) / period) + 1)[:-1] for a, b in itertools.pairwise(stops)]
-            + [[period]]
-        )
+    while counts.sum() * len(structure.infected) ** 2 < _MOST_NUMBERS and counts.sum() < 2**17:
+        edges = _edges(stops, counts)
         times = (edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS).ravel()
         F, V = matrices_along(numeric, structure, times, run.solve(times, start), numeric.parameters)
         growth = functools.partial(_log_multiplier, F, V, np.diff(edges))
         value = _solve(growth) if np.isfinite(F + V).all() else None
         if value is not None and abs(value - before) <= 1e-8 * value:
             return Periodic(period, value, math.exp(growth(0.0)) if growth(0.0) < 700 else None)
-        cells, before = 2 * cells, math.nan if value is None else value
-        if value is None and cells > 4096:
+        counts, before = 2 * counts, math.nan if value is None else value
+        if value is None and counts.sum() > 4096:
             break
-        if cells * (300 + len(structure.infected) ** 2) > allowed:
+        if counts.sum() * (300 + len(structure.infected) ** 2) > allowed:
             return Periodic(period, None, reason="the time budget is used up; is this the shortest period?")
     return Periodic(period, None, reason="the Floquet multiplier could not be brought to 1 accurately")
+
+
+def _edges(stops: Array, counts: Array) -> Array:
+    """So many cells between each two stops. They crowd towards a stop, where a narrow pulse has its middle."""
+    shares = ((1 - np.cos(np.pi * np.arange(count) / count)) / 2 for count in counts)
+    parts = (start + length * own for start, length, own in zip(stops, np.diff(stops), shares, strict=False))
+    return np.concatenate([*parts, stops[-1:]])
 
 
 def _log_multiplier(F: Array, V: Array, widths: Array, log_r0: float) -> float:

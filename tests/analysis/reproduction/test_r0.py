@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.optimize
+import scipy.special
 from support import (
     BIRTHS,
     GROUPS,
@@ -67,6 +68,47 @@ def test_time_is_frozen_with_a_warning():
 )
 def test_periodic_r0_of_one_infected_compartment_is_mean_f_over_mean_v(text, expected):
     assert cm.analyze(cm.loads(text), period=30).r0.value == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("width", [0.1, 3])
+def test_periodic_r0_has_a_narrow_season_of_transmission(width):
+    text = (
+        f"compartment S = 1, I\nS -> I : (0.05 + 30/{width}*exp(-((mod(t, 365) - 180)/{width})^2))*S*I\nI -> S : 0.1*I"
+    )
+    mean = 0.05 + 30 * math.sqrt(math.pi) / 365
+    assert cm.analyze(cm.loads(text), period=365).r0.value == pytest.approx(mean / 0.1, rel=1e-6)
+
+
+def test_periodic_r0_has_a_short_yearly_campaign():
+    """The periodic S comes from the integrating factor of its linear equation."""
+    text = (
+        "compartment S = 1000, I\n-> S : 0.1\nS -> : 1e-4*S\nS -> I : 3e-4*S*I\nI -> : 0.1*I\n"
+        "S -> : 0.5*exp(-(mod(t, 365) - 180)^2/2)/sqrt(2*pi) per capita"
+    )
+    t = np.linspace(0, 365, 36_501)
+    kept = np.exp(-1e-4 * t - 0.5 * scipy.special.ndtr(t - 180))
+    born = 0.1 * scipy.integrate.cumulative_simpson(1 / kept, x=t, initial=0)
+    S = kept * (born + kept[-1] * born[-1] / (1 - kept[-1]))
+    expected = 3e-4 * scipy.integrate.simpson(S, x=t) / 365 / 0.1
+    assert cm.analyze(cm.loads(text), period=365).r0.value == pytest.approx(expected, rel=1e-6)
+
+
+CHAIN = (
+    "index k = 1..24\nparameter b = 1e-5, down = 1, up = 0.05, d = 0.2\ncompartment W[k]\nW[i] -> : d per capita for i in k\n"
+    "W[i] -> W[i + 1] : down per capita for i in k if i < 24\nW[i] -> W[i - 1] : up per capita for i in k if i > 1\n"
+)
+
+
+@pytest.mark.parametrize(
+    "hosts",
+    [
+        "compartment S = 1000, I\nS -> I : b*S*sum(W[i] for i in k)\nI -> S : 0.1*I\n-> W[1] : I",
+        "compartment S[k] = 1000, I[k]\nS[i] -> I[i] : b*S[i]*W[i] for i in k\nI[i] -> S[i] : 0.1*I[i] for i in k\n-> W[i] : I[i] for i in k",
+    ],
+)
+def test_a_chain_whose_formula_grows_exponentially_gets_a_number(hosts):
+    """What is shed lasts 1/d wherever it goes, so every column of K has the same sum."""
+    assert cm.analyze(cm.loads(CHAIN + hosts)).r0.value == pytest.approx(1e-5 * 1000 / 0.1 / 0.2)
 
 
 def test_periodic_r0_is_one_where_the_floquet_multiplier_is():
