@@ -23,7 +23,7 @@ from compartmental.model.printing import spelled
 
 _WORTH_A_NAME = 12  # symbols that a name saves
 _MOST_RECOGNISED = 400  # terms
-_FEW_NAMES, _LONGEST_WRITTEN = 8, 20_000  # names that are not worth measuring, and parts of a formula
+_FEW_NAMES, _LONGEST_WRITTEN = 8, 1_000_000  # names that are not worth measuring, and parts of a formula
 
 
 class Names:

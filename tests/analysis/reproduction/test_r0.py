@@ -111,6 +111,11 @@ def test_a_chain_whose_formula_grows_exponentially_gets_a_number(hosts):
     assert cm.analyze(cm.loads(CHAIN + hosts)).r0.value == pytest.approx(1e-5 * 1000 / 0.1 / 0.2)
 
 
+def test_a_shorter_chain_keeps_its_formula():
+    hosts = "compartment S = 1000, I\nS -> I : b*S*sum(W[i] for i in k)\nI -> S : 0.1*I\n-> W[1] : I"
+    assert cm.analyze(cm.loads(CHAIN.replace("24", "10") + hosts)).r0.expression is not None
+
+
 def test_periodic_r0_is_one_where_the_floquet_multiplier_is():
     model = example("seasonal").with_values({"beta_1": 0.9})
     beta = 1200 / cm.analyze(model, period=1).r0.value
