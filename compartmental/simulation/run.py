@@ -207,7 +207,10 @@ class Run:
             or len(self.y) > solvers.DENSE_UP_TO
         ):
             return False
-        fastest = -self.jacobian(self.t, self.y, self.p).diagonal().min()
+        rates, sizes = -self.jacobian(self.t, self.y, self.p).diagonal(), np.abs(self.y)
+        # A decay that is being followed needs its short steps under any method.
+        is_followed = (sizes > self._troughs.tolerances) & (np.abs(self._rhs(self.t, self.y)) > 0.1 * rates * sizes)
+        fastest = rates[~is_followed].max(initial=0.0)
         return bool(solver.step_size * fastest > 0.1 and stop - self.t > 3 * _MOST_EXPLICIT * solver.step_size)
 
     def _is_in_a_rut(self, solver: Any, earlier_size: float) -> bool:
