@@ -143,6 +143,10 @@ def reference(name: str, subscripts: Sequence[sympy.Expr]) -> sympy.Expr:
     return Element(symbol(name), *subscripts) if subscripts else symbol(name)
 
 
+def is_reference(node: sympy.Basic) -> bool:
+    return type(node) is sympy.Symbol or isinstance(node, Element)
+
+
 def nodes(expression: sympy.Basic) -> Iterator[sympy.Basic]:
     """Every distinct subexpression, found without recursion."""
     seen, waiting = {expression}, [expression]

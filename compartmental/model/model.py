@@ -13,7 +13,7 @@ from sympy import Basic, Expr
 from compartmental.diagnostics import TRAPS, Diagnostic, SpecError, error, suggestion
 from compartmental.model.assumptions import checked, followed
 from compartmental.model.expand import Expansion
-from compartmental.model.expressions import Index, names_in, symbol, uses_time
+from compartmental.model.expressions import Index, bind, is_reference, names_in, symbol, uses_time
 from compartmental.model.functions import Piecewise
 from compartmental.model.recipe import Recipe, Step, rebuilt, snapshot
 from compartmental.model.records import (
@@ -153,6 +153,12 @@ class Model(Displayed):
         lets = {let.name: let for let in self.lets} | _named_rates(self.flows)
         uses = {name: sorted(names_in(let.expression) & lets.keys()) for name, let in lets.items()}
         return {name: lets[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+
+    def defined(self, node: Basic) -> Basic:
+        """What a let or a named flow stands for, one step deep. Anything else is given back."""
+        if is_reference(node) and (let := self.definitions.get(node.name)):
+            return bind(let.expression, dict(zip(let.variables, node.args[1:], strict=True)))
+        return node
 
     def rewritten(self, rewrite: Callable[[Expr], Expr]) -> "Model":
         """With another form of each rate, let and output."""

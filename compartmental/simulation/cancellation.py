@@ -6,9 +6,10 @@ Near zero each becomes its series. Elsewhere it stays as it was written, and so 
 import sympy
 from sympy import Add, Basic, Expr, Mul
 
-from compartmental.model.expressions import Element, bind, names_in, nodes
+from compartmental.model.expressions import is_reference, names_in, nodes, reference
 from compartmental.model.functions import Abs, Piecewise
 from compartmental.model.model import Model
+from compartmental.simulation.complements import REST
 
 _SMALL = sympy.Rational(1, 10**4)  # here the series and the formula are both good to about 1e-12
 _MOST_WITHIN = 3  # choices in an argument. A series repeats it, so series within series grow exponentially.
@@ -26,7 +27,7 @@ def _near_zero(x: Expr, series: Expr, formula: Expr) -> Expr:
 
 class _Rewriter:
     def __init__(self, model: Model) -> None:
-        self._lets = {let.name: let for let in model.lets}
+        self._model = model
         self._varying = model.dependents({compartment.name for compartment in model.compartments})
 
     def __call__(self, node: Basic) -> Basic:
@@ -63,7 +64,7 @@ class _Rewriter:
         if not self._is_one_plus(argument):
             return sympy.log(self(argument))
         x = self(self._defined(argument) - 1)
-        return _near_zero(x, x * (1 - x / 2 + x**2 / 3), sympy.log(1 + x))
+        return _near_zero(x, x * (1 - x / 2 + x**2 / 3), sympy.log(argument if is_reference(argument) else 1 + x))
 
     def _is_one_plus(self, node: Expr) -> bool:
         return sympy.S.One in Add.make_args(self._defined(node))
@@ -72,7 +73,7 @@ class _Rewriter:
         return bool(names_in(node) & self._varying)
 
     def _defined(self, node: Expr) -> Expr:
-        """What a let stands for. Anything else stands for itself."""
-        if (type(node) is sympy.Symbol or isinstance(node, Element)) and (let := self._lets.get(node.name)):
-            return bind(let.expression, dict(zip(let.variables, node.args[1:], strict=True)))
-        return node
+        """What a let or a complement stands for. Anything else stands for itself."""
+        if is_reference(node) and node.name.startswith(REST):
+            return 1 - reference(node.name.removeprefix(REST), node.args[1:])
+        return self._model.defined(node)

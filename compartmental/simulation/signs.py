@@ -18,6 +18,7 @@ from compartmental.model.numeric import NumericModel
 from compartmental.model.printing import is_negated
 from compartmental.model.shares import with_safe_shares
 from compartmental.simulation.cancellation import without_cancellation
+from compartmental.simulation.complements import REST
 
 FLOOR = 1e-280  # the absolute tolerance of a compartment that keeps its relative accuracy
 LOST = 1e-274  # below this a value is noise, and is given as zero
@@ -95,7 +96,7 @@ def _is_factor(place: Expr, rate: Expr) -> bool:
 def _multiplies(model: Model) -> Array:
     """By family, whether it feeds its own growth, as in X' = r*X*(1 - X/K)."""
     gains = ((place.name, flow.rate) for flow in model.flows for place, count in flow.changes.items() if count > 0)
-    feeding = {name for name, rate in gains if name in model.needed(rate)}
+    feeding = {name for name, rate in gains if model.needed(rate) & {name, REST + name}}
     return np.array([own.name in feeding for own in model.compartments])
 
 

@@ -8,6 +8,8 @@ from scipy.integrate import simpson, solve_ivp
 from scipy.special import expit
 
 import compartmental as cm
+from compartmental.simulation.complements import fractions
+from compartmental.simulation.run import load_module
 
 
 @pytest.fixture(params=["lsoda", "compiled", "sweep"])
@@ -143,6 +145,14 @@ PULSES = [
     ("exp(-2*mod(t, 365))*mod(t, 365)^4", lambda t: np.exp(-2 * (t % 365)) * (t % 365) ** 4),
     ("exp(-40*(T - 7)^2)\nlet T = 10*cos(2*pi*t/365)", lambda t: np.exp(-40 * (10 * np.cos(2 * np.pi * t / 365) - 7) ** 2)),
     ("1/(1 + exp(-200*sin(t/58) + 100))/(1 + exp(200*sin(t/58) - 105))", lambda t: expit(200 * np.sin(t / 58) - 100) * expit(105 - 200 * np.sin(t / 58))),
+    ("exp(200*(0.6*cos(t/58) + 0.8*sin(t/58) - 1))", lambda t: np.exp(200 * (0.6 * np.cos(t / 58) + 0.8 * np.sin(t / 58) - 1))),
+    ("exp(-200*cos(t^2/1e5)^2)", lambda t: np.exp(-200 * np.cos(t**2 / 1e5) ** 2)),
+    ("exp(-s*cos(t/99)^2 - X/1e99)\nparameter s = 2000", lambda t: np.exp(-2000 * np.cos(t / 99) ** 2)),
+    ("(t/300)^9*exp(-(t/300)^10)", lambda t: (t / 300) ** 9 * np.exp(-((t / 300) ** 10))),
+    ("5*exp(-50*exp(-0.1*t))*exp(-0.1*t)", lambda t: 5 * np.exp(-50 * np.exp(-0.1 * t) - 0.1 * t)),
+    ("exp(-((t - 300)/3)^n)\nparameter n = 4", lambda t: np.exp(-(((t - 300) / 3) ** 4))),
+    ("1e13*(t/20)^30*exp(-30*t/20)", lambda t: 1e13 * (t / 20) ** 30 * np.exp(-30 * t / 20)),
+    ("sum(exp(900*(c[i] - 1)) for i in k)\nindex k = 1..2\nlet c[j] = cos(t/58 - j) for j in k", lambda t: np.exp(900 * (np.cos(t / 58 - 1) - 1)) + np.exp(900 * (np.cos(t / 58 - 2) - 1))),
 ]  # fmt: skip
 
 
@@ -151,6 +161,25 @@ def test_no_smooth_pulse_is_stepped_over(final, rate, function):
     t = np.linspace(0, 1825, 182_501)
     exact = 1 + simpson(function(t), x=t)
     assert final(f"compartment X = 1\n-> X : {rate}", 1825, points=3) == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["exp(a*cos(t))", "exp(-a*5000/T)", "1/(2 + a*cos(t))", "exp(-a*(T - 290)^2/100)", "(T - 290)^2", "exp(-a*t)"],
+)
+def test_mild_forcing_needs_no_stops(rate):
+    model = cm.loads(f"parameter a = 0.3\nlet T = 293 + 10*cos(t)\ncompartment X\n-> X : {rate}")
+    assert load_module(model).next_jump(0.0) == math.inf
+
+
+def test_a_long_decay_is_not_taken_for_stiffness(monkeypatch):
+    monkeypatch.setattr("scipy.integrate.Radau", None)
+    run = cm.simulate(cm.loads("compartment X = 1\nX -> : 0.5*X"), 1000)
+    assert run["X"][-1] == pytest.approx(math.exp(-500), rel=1e-4, abs=0)
+
+
+def test_a_fraction_that_only_rises_has_no_complement():
+    assert not fractions(cm.loads("parameter r = 1, p = 0.2\ncompartment X = 0.1\nX' = r*(1 - p)*X*(1 - X)/2"))
 
 
 def test_one_day_a_year_on_a_clock_that_is_a_compartment(final):
@@ -199,13 +228,20 @@ def test_a_force_of_infection_is_right_at_every_size(final, force):
         ("parameter x0 = 0.25\ncompartment X = x0\nlet mix = X*(1 - X)\n-> X : mix*(15 - t)", 0.25),
         ("compartment X = 0.25\nX' = X*(1 - X)*(15 - t)\nat 0: X = 2*X", 0.5),
         ("compartment X = 1\nX' = X*(1 - X)*(15 - t)", 1),
+        ("compartment X = 0.5\nX' = X*(1 - X)*(15 - t)\nat 15: X = X + 0.5*(1 - X)", 2 / 3),
+        ("parameter c = 0\ncompartment X = 0.5\nX' = X*(1 - X)*(15 - t)\nat 15: X = (1 - c)*X", 0.5),
+        ("compartment X = 0.25\nX' = 5*X*(1 - X) if t < 15 else -5*X*(1 - X)", 0.25),
+        ("parameter r = 5\ncompartment X = 0.5\nX' = r*X*(1 - X)\nwhen 1 - X < exp(-75): r = -5", 0.5),
+        ("compartment x = 0.5\nx' = x*(1 - x)*(20 - t)\noutput X = log(x/(1 - x))", 150),
+        ("index k = 1..2\ncompartment x[k] = 0.25\nlet y[j] = 1 - x[j] for j in k\n-> x[i] : x[i]*y[i]*(15 - t) for i in k\noutput X = x[2]", 0.25),
+        ("compartment x = 1e-20\n-> x : (1 - x)*(1 - (1 - x)^3)*(15 - t)/15\noutput X = 1e20*x", 1),
         ("compartment X = 1.5\nX' = X*(1 - X)*0.01", 1 / (1 - math.exp(-0.3) / 3)),
         ("index k = 1..2\ncompartment x[k] = 0.25\nx[i]' = i*x[i]*(1 - x[i])*(15 - t) for i in k\noutput X = x[2]", 0.25),
         ("compartment x = 0.25\nx' = x*(1 - x)*(15 - t)\noutput X = x + cumulative(2)", 60.25),
     ],
 )  # fmt: skip
 def test_a_fraction_returns_from_closer_to_one_than_a_float_shows(final, text, exact):
-    """Its logit rises by 112 and falls by as much."""
+    """The logit has a closed form."""
     assert final(text, 30) == pytest.approx(exact, rel=1e-5)
 
 

@@ -25,6 +25,7 @@ from compartmental.model.expressions import nodes
 
 _MOST_FORCES = 5  # of infection, in one exact solution; the degree doubles with each
 _MOST_ALIKE = 8  # states with the same empty compartments; more suggest a continuum
+_MOST_LOG = 100_000  # of a constant that is made a fraction
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,9 @@ class AtValues:
         expression = expression.xreplace(self.values.exact)
         constants = {node for node in nodes(expression) if (is_opaque(node) or node.is_NumberSymbol) and node.is_number}
         rounded = {node: node.evalf(40) for node in constants}
+        # The far tail of a pulse, such as exp(-1e8), would have a denominator of that many digits.
+        if any(own.is_Float and own and abs(sympy.log(abs(own))) > _MOST_LOG for own in rounded.values()):
+            raise TooBig("a constant is too small or too large for exact arithmetic")
         return expression.xreplace(
             {node: sympy.Rational(str(value)) for node, value in rounded.items() if value.is_Float}
         )

@@ -132,6 +132,8 @@ def _refined(
     """The grid is halved until R0 no longer changes."""
     stops = np.unique([0, period, *run.code.jump_times(period), *(when for when, _ in run.code.event_times(period))])
     counts, before = np.ceil(32 * np.diff(stops) / period).astype(int), math.nan
+    beside = np.sort(np.concatenate([stops[:-1] + 1e-9 * np.diff(stops), stops[1:] - 1e-9 * np.diff(stops)]))
+    peaks = _largest(*matrices_along(numeric, structure, beside, run.solve(beside, start), numeric.parameters))
     allowed = _WORK_PER_SECOND * max(seconds, DEFAULT_SECONDS)
     while counts.sum() * len(structure.infected) ** 2 < _MOST_NUMBERS and counts.sum() < 2**17:
         edges = _edges(stops, counts)
@@ -139,7 +141,8 @@ def _refined(
         F, V = matrices_along(numeric, structure, times, run.solve(times, start), numeric.parameters)
         growth = functools.partial(_log_multiplier, F, V, np.diff(edges))
         value = _solve(growth) if np.isfinite(F + V).all() else None
-        if value is not None and abs(value - before) <= 1e-8 * value:
+        misses_pulse = (peaks > 2 * _largest(F, V) + 1e-9 * np.abs(V).max()).any()  # as two grids in a row may
+        if value is not None and abs(value - before) <= 1e-8 * value and not misses_pulse:
             return Periodic(period, value, math.exp(growth(0.0)) if growth(0.0) < 700 else None)
         counts, before = 2 * counts, math.nan if value is None else value
         if value is None and counts.sum() > 4096:
@@ -147,6 +150,11 @@ def _refined(
         if counts.sum() * (300 + len(structure.infected) ** 2) > allowed:
             return Periodic(period, None, reason="the time budget is used up; is this the shortest period?")
     return Periodic(period, None, reason="the Floquet multiplier could not be brought to 1 accurately")
+
+
+def _largest(F: Array, V: Array) -> Array:
+    """Each entry's size, at the time when it is largest."""
+    return np.stack([np.abs(F).max(axis=0), np.abs(V).max(axis=0)])
 
 
 def _edges(stops: Array, counts: Array) -> Array:

@@ -70,13 +70,20 @@ def test_periodic_r0_of_one_infected_compartment_is_mean_f_over_mean_v(text, exp
     assert cm.analyze(cm.loads(text), period=30).r0.value == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.parametrize("width", [0.1, 3])
+@pytest.mark.parametrize("width", [0.002, 0.1, 3])
 def test_periodic_r0_has_a_narrow_season_of_transmission(width):
     text = (
         f"compartment S = 1, I\nS -> I : (0.05 + 30/{width}*exp(-((mod(t, 365) - 180)/{width})^2))*S*I\nI -> S : 0.1*I"
     )
     mean = 0.05 + 30 * math.sqrt(math.pi) / 365
     assert cm.analyze(cm.loads(text), period=365).r0.value == pytest.approx(mean / 0.1, rel=1e-6)
+
+
+def test_the_far_tail_of_a_pulse_leaves_the_endemic_state_to_a_search():
+    text = "compartment S = 1, I\nparameter w = 0.02\nS -> I : (0.4 + exp(-(t - 180)^2/w^2))*S*I\nI -> S : 0.1*I"
+    analysis = cm.analyze(cm.loads(text))
+    assert analysis.r0.value == pytest.approx(4)
+    assert [point["value"]["I"] for point in analysis.to_dict()["endemic"]["points"]] == pytest.approx([0.75])
 
 
 def test_periodic_r0_has_a_short_yearly_campaign():
