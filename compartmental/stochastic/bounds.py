@@ -51,7 +51,14 @@ def _rule(node: Expr, radius: Callable[[Expr], Expr]) -> Expr:
         return radius(args[0] - args[1] * sympy.floor(args[0] / args[1]))
     if node.is_Pow and spreads[1] != 0:
         return radius(sympy.exp(args[1] * sympy.log(args[0]), evaluate=False))
+    if node.is_Pow and node.exp.is_negative and isinstance(steep := node.base - 1, sympy.exp):
+        return _of_logistic(node, steep.args[0], radius(steep.args[0]))
     return _of_monotone(node, spreads[0])
+
+
+def _of_logistic(node: Expr, x: Expr, spread: Expr) -> Expr:
+    """1/(1 + exp(x)) as a whole, since it is well defined where exp(x) overflows."""
+    return Max(*(Abs((1 + sympy.exp(end)) ** node.exp - node) for end in (x - spread, x + spread)))
 
 
 def _of_monotone(node: Expr, spread: Expr) -> Expr:

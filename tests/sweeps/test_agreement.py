@@ -87,6 +87,13 @@ def test_a_stochastic_population_can_reach_its_capacity():
     assert (cm.simulate_stochastic(model, 100, runs=20, seed=1)["X"][:, -1] == 100).all()
 
 
+def test_a_stochastic_rate_can_be_a_steep_logistic_step():
+    """The count is Poisson with the mean 1000, which is 10 a day from day 200 to day 300."""
+    model = cm.loads("parameter k = 5\ncompartment X\n-> X : 10/(1 + exp(-k*(t - 200)))")
+    counts = cm.simulate_stochastic(model, 300, runs=400, seed=1)["X"][:, -1]
+    assert counts.mean() == pytest.approx(1000, abs=4 * math.sqrt(1000 / 400))
+
+
 def test_a_remainder_is_never_negative(final):
     assert final("parameter a = 0.1\ncompartment Y\n-> Y : 1\noutput X = mod(t, a)", 1) >= 0
 
