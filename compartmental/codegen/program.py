@@ -24,6 +24,7 @@ from compartmental.model.expressions import (
     Index,
     Label,
     LoopVariable,
+    is_reference,
     names_in,
     reference,
     symbol,
@@ -182,9 +183,7 @@ class Program:
         states = {compartment.name for compartment in self.model.compartments}
 
         def direction(node: Expr) -> Expr:
-            is_state = (
-                (type(node) is sympy.Symbol or isinstance(node, Element)) and node != TIME and node.name in states
-            )
+            is_state = is_reference(node) and node != TIME and node.name in states
             return reference(f"d:{node.name}", node.args[1:]) if is_state else sympy.S.Zero
 
         d = self.derived("d:", direction, [write.expression for write in self.changes])

@@ -91,22 +91,21 @@ def _of_waves(node: Basic, clock: Clock) -> Iterator[Mark]:
     is_sharp = _is_sharp(clock.opened(node))
     for phase in clock.phases(node):
         yield Mark("whole", _STOPS_A_TURN * phase / (2 * sympy.pi), is_sharp)
-    for part in clock.within(node):
-        is_inner_step = isinstance(part, sympy.exp) and part != node  # as in a logistic function
-        for centre in _centres(part, clock) if is_inner_step or not isinstance(part, sympy.exp) else ():
-            yield from [] if isinstance(centre, _WAVES) else [Mark("zero", centre, is_sharp)]
+    # An exponential has a middle of its own only within something else, as in a logistic function.
+    parts = [own for own in clock.within(node) if own != node or not isinstance(own, sympy.exp)]
+    centres = [centre for part in parts for centre in _centres(part, clock)]
+    yield from (Mark("zero", centre, is_sharp) for centre in centres if not isinstance(centre, _WAVES))
 
 
 def _is_sharp(node: Expr) -> Basic:
     """Whether some wave, set to -1, 0 and 1 in turn, changes the node by a large factor."""
-    outer = node.free_symbols
     waves = [own for own in nodes(node) if isinstance(own, _WAVES) and uses_time(own)]
     at_rest, swings = dict.fromkeys(waves, sympy.S.Zero), []
     for wave in waves:
         levels = [_level(node, at_rest | {wave: sympy.Integer(k)}) for k in (-1, 0, 1)]
         swings += [Abs(first - second) for first, second in itertools.combinations(levels, 2)]
-    is_known = bool(swings) and all(own.free_symbols <= outer and not own.has(sympy.nan, sympy.zoo) for own in swings)
-    return Max(*swings) > _SHARP if is_known and not any(map(uses_time, swings)) else sympy.true
+    is_known = bool(swings) and not any(own.has(sympy.nan, sympy.zoo, TIME) for own in swings)
+    return Max(*swings) > _SHARP if is_known else sympy.true
 
 
 def _level(node: Expr, waves: dict[Basic, Expr]) -> Expr:

@@ -9,7 +9,7 @@ from sympy import Basic, Expr
 from compartmental import limits
 from compartmental.diagnostics import Diagnostic
 from compartmental.language.names import Names
-from compartmental.model.expressions import Element, Total, bind
+from compartmental.model.expressions import Element, Total, bind, is_reference
 from compartmental.model.model import Model
 from compartmental.model.printing import formula
 from compartmental.model.records import Flow
@@ -57,7 +57,7 @@ class _Order:
         return self.known[node]
 
     def _compound(self, node: Basic, depth: int) -> float:
-        if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in self.lets:
+        if is_reference(node) and node.name in self.lets:
             let = self.lets[node.name]
             return self.of(bind(let.expression, dict(zip(let.variables, node.args[1:], strict=True))), depth)
         if isinstance(node, Total):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from compartmental.model.expressions import Cumulative, Element, LoopVariable, Total, nodes, symbol
+from compartmental.model.expressions import Cumulative, Element, LoopVariable, Total, is_reference, nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.records import Compartment, Domain, Flow, Term
 
@@ -41,8 +41,7 @@ def with_accumulators(model: Model) -> Model:
 
 def _counted_flow(model: Model, integrand: Expr) -> Expr | None:
     body = integrand.body if isinstance(integrand, Total) else integrand
-    is_name = type(body) is sympy.Symbol or isinstance(body, Element)
-    return body if is_name and any(flow.name == body.name for flow in model.flows) else None
+    return body if is_reference(body) and any(flow.name == body.name for flow in model.flows) else None
 
 
 def _counting(flow: Flow, name: str) -> Flow:

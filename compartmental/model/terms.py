@@ -4,11 +4,10 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-import sympy
 from sympy import Add, Expr, Mul, S
 
 from compartmental import limits
-from compartmental.model.expressions import Element, Total, bind, names_in
+from compartmental.model.expressions import Total, bind, is_reference, names_in
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
 
@@ -23,7 +22,7 @@ class Splitter:
         self._proportions = {p.name for p in model.parameters if p.high is not None and p.high <= 1}
 
     def terms(self, expression: Expr) -> tuple[Expr, ...]:
-        while _is_name(expression) and self._opened(expression).is_Add and expression.name in self._varying:
+        while is_reference(expression) and self._opened(expression).is_Add and expression.name in self._varying:
             expression = self._opened(expression)
         return () if expression == 0 else tuple(Add.make_args(expression))
 
@@ -46,7 +45,7 @@ class Splitter:
         bases = [
             factor.base if factor.is_Pow and not is_negated(factor.exp) else factor for factor in Mul.make_args(form)
         ]
-        return [base for base in bases if _is_name(base) and base.name in self._compartments]
+        return [base for base in bases if is_reference(base) and base.name in self._compartments]
 
     def remainder(self, loss: Expr, gains: Sequence[Expr]) -> Expr | None:
         """What is left of a loss after these gains, unless they may exceed it."""
@@ -58,7 +57,7 @@ class Splitter:
     def _at_worst(self, part: Expr) -> Expr:
         if not is_negated(part):
             return part
-        return Mul(*(f for f in Mul.make_args(part) if not (_is_name(f) and f.name in self._proportions)))
+        return Mul(*(f for f in Mul.make_args(part) if not (is_reference(f) and f.name in self._proportions)))
 
     def _opened(self, node: Expr) -> Expr:
         """What a let stands for. A population total keeps its name."""
@@ -66,13 +65,13 @@ class Splitter:
             return node
         let = self._lets[node.name]
         value = bind(let.expression, dict(zip(let.variables, node.args[1:], strict=True)))
-        is_total = all(_is_name(part) and part.name in self._varying for part in Add.make_args(value))
+        is_total = all(is_reference(part) and part.name in self._varying for part in Add.make_args(value))
         return node if (is_total and value.is_Add) or isinstance(value, Total) else value
 
     def _products(self, node: Expr, depth: int) -> list[Expr]:
         if depth > limits.NESTING // 4:
             return [node]
-        if _is_name(node) and (value := self._opened(node)) != node:
+        if is_reference(node) and (value := self._opened(node)) != node:
             return self._products(value, depth + 1)
         if node.is_Add and not self._is_complement(node):
             products = [product for part in node.args for product in self._products(part, depth + 1)]
@@ -99,10 +98,6 @@ def signed_product(factors: Sequence[Expr]) -> Expr:
 
 def _is_one_minus(node: Expr) -> bool:
     return bool(node.is_Add and any(part.is_number for part in node.args))
-
-
-def _is_name(node: Expr) -> bool:
-    return type(node) is sympy.Symbol or isinstance(node, Element)
 
 
 def _multiplied_out(node: Expr) -> list[Expr]:

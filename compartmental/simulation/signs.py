@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr
 
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import Element, names_in, nodes
+from compartmental.model.expressions import is_reference, names_in, nodes
 from compartmental.model.functions import Piecewise
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
@@ -110,7 +110,7 @@ def runnable(model: Model, signs: Signs) -> Model:
     emptied = {own.name for flow in model.flows for own, _ in flow.sources if _is_under_root(own, flow.rate)} - signed
 
     def safe(node: Basic) -> Basic:
-        if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in emptied:
+        if is_reference(node) and node.name in emptied:
             return Piecewise((0, node < 0), (node, True))
         args = tuple(map(safe, node.args))
         rebuilt = node if args == node.args else node.func(*args)

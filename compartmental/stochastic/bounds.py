@@ -6,7 +6,7 @@ import sympy
 from sympy import Add, Basic, Expr, Mul, S
 
 from compartmental.codegen.program import Lookup, Program, lookup
-from compartmental.model.expressions import TIME, Element, LoopVariable, Total, nodes, reference, symbol
+from compartmental.model.expressions import TIME, LoopVariable, Total, is_reference, nodes, reference, symbol
 from compartmental.model.functions import Abs, Max, Min, Piecewise
 
 HALF_WIDTH = symbol("half:width")
@@ -22,7 +22,7 @@ def radii(program: Program) -> Callable[[Expr], Expr]:
             return HALF_WIDTH
         if isinstance(node, Lookup):
             return Abs(lookup(node.name, "slope")) * HALF_WIDTH
-        if type(node) is sympy.Symbol or isinstance(node, Element):
+        if is_reference(node):
             return reference(f"radius:{node.name}", node.args[1:]) if known.get(node.name, 0) != 0 else S.Zero
         return _rule(node, radius) if node.args and not isinstance(node, LoopVariable) else S.Zero
 

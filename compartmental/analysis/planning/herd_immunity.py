@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from sympy import Basic, Expr
+from sympy import Expr
 
 from compartmental.algebra.brackets import find_root
 from compartmental.analysis.reproduction.r0 import generation
@@ -19,7 +19,7 @@ from compartmental.analysis.structure.contacts import Contacts
 from compartmental.analysis.structure.probe import Probe
 from compartmental.analysis.structure.problem import Problem
 from compartmental.model.evaluate import Array
-from compartmental.model.expressions import Element, Total, names_in, nodes, symbol
+from compartmental.model.expressions import Element, Total, is_reference, names_in, nodes, symbol
 from compartmental.model.model import Model
 from compartmental.model.numeric import NumericModel
 from compartmental.model.printing import is_negated
@@ -112,7 +112,7 @@ class _Immunity:
             name = symbol(prefix + node.name)
             return Element(name, *node.subscripts) if isinstance(node, Element) else name
 
-        references = [node for node in nodes(expression) if _is_reference(node) and node.name in self.varying]
+        references = [node for node in nodes(expression) if is_reference(node) and node.name in self.varying]
         lets = self.original.definitions
         return expression.xreplace(
             {node: renamed(node, _WHOLE) if node.name in lets else node + renamed(node, _IMMUNE) for node in references}
@@ -152,7 +152,3 @@ class _Immunity:
         """The uninfected whom these flows need, though they use none of them up."""
         met = {name for rate in rates for contact in self.contacts.of(rate) for name in contact} - self.infected
         return [i for i in self.problem.structure.uninfected if self.families[i] in met]
-
-
-def _is_reference(node: Basic) -> bool:
-    return type(node) is sympy.Symbol or isinstance(node, Element)

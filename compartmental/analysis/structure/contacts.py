@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import sympy
 from sympy import Basic, Expr
 
-from compartmental.model.expressions import Element, Total, names_in, nodes
+from compartmental.model.expressions import Element, Total, is_reference, names_in, nodes
 from compartmental.model.model import Model
 from compartmental.model.printing import is_negated
 from compartmental.model.records import Flow
@@ -40,7 +40,7 @@ class Contacts:
 
     def complements(self, node: Basic) -> list[set[Expr]]:
         """For each term of a rate, its factors such as N - I or 1 - x, which may stand for a compartment left out."""
-        if (type(node) is sympy.Symbol or isinstance(node, Element)) and node.name in self._lets:
+        if is_reference(node) and node.name in self._lets:
             return self._of_let(node.name)
         if node.is_Add and self.subtracted(node):
             return [{node}]
